@@ -1,0 +1,1 @@
+"""Published models, built from the same public parts that a user has."""
