@@ -1,0 +1,8 @@
+"""Certified ideal free distributions: where animals end up when each goes where it does best."""
+
+from ifdsolve.certificate import Certificate, check
+from ifdsolve.equilibrium import Equilibria, Equilibrium
+from ifdsolve.errors import InputError, SolveError, Status
+from ifdsolve.game import Condition, Game
+from ifdsolve.solvers.single import solve
+from ifdsolve.version import __version__

@@ -1,0 +1,206 @@
+"""Read formulas. Nothing here, or anywhere else, hands a user's text to ``eval``."""
+
+from __future__ import annotations
+
+import graphlib
+import math
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ifdsolve.errors import InputError, brief, unknown
+from ifdsolve.formula.program import COMPARISONS, FUNCTIONS, NUMPY, Program
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 100
+
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*)"
+    r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^(),<>])"
+    r"|(?P<other>\S)"
+)
+_HINTS = {
+    ".": "attribute access is not allowed",
+    "[": "indexing is not allowed; to read other habitats, use a Python function",
+    "=": "compare with ==",
+}
+_PRECEDENCE = {**dict.fromkeys(COMPARISONS, 1), "+": 2, "-": 2, "*": 3, "/": 3, "^": 5}
+_SIGN_PRECEDENCE = 4
+_TYPESET = str.maketrans({"−": "-", "×": "*", "·": "*"})
+
+
+def parse(
+    formulas: Sequence[tuple[str, str]],
+    names: Collection[str],
+    define: Mapping[str, str],
+) -> Program:
+    """One program for ``formulas``, each a pair of what to call it in messages and its text.
+
+    They may use ``names`` and the sub-formulas in ``define``.
+    """
+    steps = _Steps()
+    parsers = {name: _Parser(f"the definition of {name}", text) for name, text in define.items()}
+    defined: dict[str, int] = {}
+
+    def resolve(name: str, label: str) -> int:
+        if name in defined:
+            return defined[name]
+        if name not in names:
+            raise unknown("name", name, [*names, *define], f"in {label}")
+        return steps.add("name", name)
+
+    needs = {name: sorted(parser.names & define.keys()) for name, parser in parsers.items()}
+    try:
+        order = list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        circle = " -> ".join(error.args[1])
+        raise InputError(f"Definitions refer to each other in a circle: {circle}.") from None
+    for name in order:
+        defined[name] = parsers[name].read(steps, resolve)
+    return steps.program([_Parser(*formula).read(steps, resolve) for formula in formulas])
+
+
+class _Steps:
+    """A growing program that shares repeated steps and folds constant ones."""
+
+    def __init__(self) -> None:
+        self.steps: list[tuple[Any, ...]] = []
+        self.positions: dict[tuple[Any, ...], int] = {}
+
+    def add(self, *step: Any) -> int:
+        if step not in self.positions:
+            self.positions[step] = len(self.steps)
+            self.steps.append(step)
+        return self.positions[step]
+
+    def apply(self, operation: str, *operands: int) -> int:
+        if any(self.steps[at][0] != "number" for at in operands):
+            return self.add(operation, *operands)
+        with np.errstate(all="ignore"):
+            value = NUMPY[operation](*(np.float64(self.steps[at][1]) for at in operands))
+        return self.number(float(value))
+
+    def number(self, value: float) -> int:
+        if not math.isfinite(value):
+            raise FloatingPointError
+        return self.add("number", value)
+
+    def program(self, outputs: list[int]) -> Program:
+        """The steps that ``outputs`` need, and no others."""
+        needed = set(outputs)
+        for at in reversed(range(len(self.steps))):
+            if at in needed and self.steps[at][0] not in ("name", "number"):
+                needed.update(self.steps[at][1:])
+        moved = {old: new for new, old in enumerate(sorted(needed))}
+        kept = tuple(
+            step if step[0] in ("name", "number") else (step[0], *(moved[at] for at in step[1:]))
+            for step in (self.steps[old] for old in moved)
+        )
+        return Program(kept, tuple(moved[at] for at in outputs))
+
+
+class _Parser:
+    """Precedence climbing over the tokens of one formula."""
+
+    def __init__(self, label: str, text: str) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(
+                f"Cannot read {label}: it is too long, at {len(text):,} characters. "
+                f"The limit is {MAX_LENGTH:,}."
+            )
+        self.label, self.text = label, text
+        self.tokens = [
+            (str(found.lastgroup), found[0].replace("**", "^"), found.start())
+            for found in _TOKEN.finditer(text.translate(_TYPESET))
+        ] + [("end", "", len(text))]
+        self.names = {word for kind, word, _ in self.tokens if kind == "name"}
+        self.at = 0
+        for self.at, (kind, word, _) in enumerate(self.tokens):
+            if kind == "other":
+                raise self.error(_HINTS.get(word, f"{word!r} is not allowed in a formula"))
+
+    def read(self, steps: _Steps, resolve: Callable[[str, str], int]) -> int:
+        self.steps, self.resolve, self.at = steps, resolve, 0
+        try:
+            result = self.expression(0, 0)
+        except FloatingPointError:
+            raise self.error("a constant overflows or is undefined") from None
+        self.expect("", "an operator (write products with *)")
+        return result
+
+    def error(self, cause: str) -> InputError:
+        column = self.tokens[self.at][2] + 1
+        return InputError(
+            f"Cannot read {self.label}, {brief(self.text)}, at character {column}: {cause}."
+        )
+
+    @property
+    def word(self) -> str:
+        return self.tokens[self.at][1]
+
+    def accept(self, word: str) -> bool:
+        found = self.word == word
+        self.at += found and word != ""
+        return found
+
+    def expect(self, word: str, wanted: str) -> None:
+        if not self.accept(word):
+            raise self.surprise(wanted)
+
+    def surprise(self, wanted: str) -> InputError:
+        return self.error(f"expected {wanted}, found {brief(self.word) if self.word else 'the end'}")
+
+    def expression(self, above: int, depth: int) -> int:
+        """The longest expression whose operators all bind more tightly than ``above``."""
+        if depth > MAX_DEPTH:
+            raise self.error(f"it is nested over {MAX_DEPTH} deep")
+        left = self.operand(depth)
+        compared: int | None = None
+        while (precedence := _PRECEDENCE.get(symbol := self.word, 0)) > above:
+            self.at += 1
+            if symbol == "^":
+                right = self.expression(_SIGN_PRECEDENCE, depth + 1)
+            else:
+                right = self.expression(precedence, depth)
+            if symbol in COMPARISONS and compared is not None:
+                left = self.steps.apply("*", left, self.steps.apply(symbol, compared, right))
+            else:
+                left = self.steps.apply(symbol, left, right)
+            compared = right if symbol in COMPARISONS else None
+        return left
+
+    def operand(self, depth: int) -> int:
+        kind, word, _ = self.tokens[self.at]
+        if kind not in ("number", "name") and word not in ("-", "+", "("):
+            raise self.surprise("a number, a name or '('")
+        self.at += 1
+        if kind == "number":
+            return self.steps.number(float(word))
+        if kind == "name":
+            return self.call(word, depth) if self.accept("(") else self.resolve(word, self.label)
+        if word == "(":
+            inner = self.expression(0, depth + 1)
+            self.expect(")", "')'")
+            return inner
+        signed = self.expression(_SIGN_PRECEDENCE, depth + 1)
+        return self.steps.apply("negate", signed) if word == "-" else signed
+
+    def call(self, function: str, depth: int) -> int:
+        if function not in FUNCTIONS:
+            raise unknown("function", function, FUNCTIONS, f"in {self.label}")
+        arguments = [self.expression(0, depth + 1)]
+        while self.accept(","):
+            arguments.append(self.expression(0, depth + 1))
+        self.expect(")", "',' or ')'")
+        if function in ("min", "max"):
+            if len(arguments) < 2:
+                raise self.error(f"{function} takes two or more arguments")
+            return reduce(lambda left, right: self.steps.apply(function, left, right), arguments)
+        wanted = 3 if function == "where" else 1
+        if len(arguments) != wanted:
+            raise self.error(f"{function} takes {wanted} argument(s), not {len(arguments)}")
+        return self.steps.apply(function, *arguments)

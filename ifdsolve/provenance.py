@@ -1,0 +1,60 @@
+"""What a result records about where it came from."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from ifdsolve.arrays import Array
+from ifdsolve.game import Game
+from ifdsolve.version import __version__
+
+#: The version of result files and sweep stores.
+RESULT_FORMAT = 1
+
+_LONGEST_ROW = 200
+
+
+def provenance(
+    game: Game | str, keys: Iterable[str] = (), seed: int | None = None
+) -> dict[str, Any]:
+    """The case, keys, seed and version, in types that every file format can hold."""
+    return {
+        "format": RESULT_FORMAT,
+        "version": __version__,
+        "case": game if isinstance(game, str) else json.dumps(describe(game)),
+        "keys": json.dumps(list(keys)),
+        "seed": "none" if seed is None else str(seed),
+    }
+
+
+def describe(game: Game) -> dict[str, Any]:
+    """The game as plain data. Functions are given by name, and long rows by a checksum."""
+    count = game.shape[1]
+    return {
+        "title": game.title,
+        "fitness": {
+            name: source if isinstance(source, str) else f"Python function {_name(source)}"
+            for name, source in game.fitness.items()
+        },
+        "define": game._define,
+        "totals": dict(game.totals),
+        "habitats": list(game.habitats) if count <= _LONGEST_ROW else count,
+        "params": {name: _listed(value) for name, value in game._values.items()},
+        "allowed": "all" if game._allowed.all() else _listed(game._allowed),
+        "conditions": [condition.formula for condition in game._conditions],
+    }
+
+
+def checksum(array: Array) -> str:
+    return f"sha256 {hashlib.sha256(array.tobytes()).hexdigest()} of shape {array.shape}"
+
+
+def _listed(array: Array) -> Any:
+    return array.tolist() if array.size <= _LONGEST_ROW else checksum(array)
+
+
+def _name(function: object) -> str:
+    return getattr(function, "__qualname__", type(function).__qualname__)

@@ -1,0 +1,190 @@
+"""A batch of variations on one game, as plain arrays. One solve is a batch of one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ifdsolve.arrays import Array, floats, pick
+from ifdsolve.errors import InputError
+from ifdsolve.fitness.invasion import RARE, with_invaders
+from ifdsolve.formula.program import Program
+from ifdsolve.game import Game
+from ifdsolve.keys import Key
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """Arrays have the axes (species, habitat, scenario), or the last two of them.
+
+    An axis along which nothing varies has length 1.
+    """
+
+    game: Game
+    values: dict[str, Array]
+    #: NaN where a total is free.
+    totals: Array
+    #: A typical density of each species.
+    scale: Array
+
+    @classmethod
+    def of(cls, game: Game, varied: Mapping[Key, Array] | None = None, size: int = 1) -> Scenarios:
+        """``varied`` holds for each key one number, or one row, a scenario."""
+        values = {name: value.reshape(-1, 1) for name, value in game._values.items()}
+        values |= {name: np.full((1, 1), value) for name, value in game._fitness.constants.items()}
+        totals = np.repeat(game._totals[:, None, None], size, axis=2)
+        # Whole rows go first, so that "r[pool]" overrides "r" in whichever order they come.
+        for key, given in sorted((varied or {}).items(), key=lambda item: not item[0].takes_rows):
+            if key.species is not None:
+                totals[key.species, 0] = given
+            elif key.habitat is None:
+                values[key.name] = np.ascontiguousarray(given.reshape(size, -1).T)
+            else:
+                values[key.name] = np.broadcast_to(values[key.name], (game.shape[1], size)).copy()
+                values[key.name][key.habitat] = given
+        room = (values["area"] * game._allowed[..., None]).sum(axis=1, keepdims=True)
+        with np.errstate(all="ignore"):
+            return cls(game, values, totals, np.where(totals > 0, totals / room, 1.0))
+
+    def take(self, which: Array | slice) -> Scenarios:
+        values = {
+            name: pick(value, which) if value.shape[1] > 1 else value
+            for name, value in self.values.items()
+        }
+        return Scenarios(self.game, values, pick(self.totals, which), pick(self.scale, which))
+
+    def repeat(self, times: int) -> Scenarios:
+        """Copies of a batch of one."""
+        return self.take(np.zeros(times, int))
+
+    def scaled_to(self, density: Array) -> Scenarios:
+        """The batch with the typical density of each free species read off ``density``."""
+        if not self.free.any():
+            return self
+        most = density.max(axis=1, keepdims=True)
+        return replace(self, scale=np.where(self.free & (most > 0), most, self.scale))
+
+    @property
+    def size(self) -> int:
+        return self.totals.shape[-1]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return (*self.game.shape, self.size)
+
+    @property
+    def local(self) -> bool:
+        return self.game._fitness.local
+
+    @property
+    def area(self) -> Array:
+        return self.values["area"]
+
+    @cached_property
+    def free(self) -> Array:
+        return np.isnan(self.totals)
+
+    @cached_property
+    def open(self) -> Array:
+        """Where there may be animals: the species is allowed in, and its total is not 0."""
+        return self.game._allowed[..., None] & (self.totals != 0)
+
+    def even(self) -> Array:
+        """Each species spread evenly over the habitats open to it."""
+        return self.open * self.scale
+
+    def count(self, density: Array) -> Array:
+        """The abundance of each species over all habitats."""
+        return (density * self.area).sum(axis=1, keepdims=True)
+
+    def shortfall(self, density: Array) -> Array:
+        """How far each species is below its total; 0 if that is free."""
+        return np.where(self.free, 0.0, self.totals - self.count(density))
+
+    def rescale(self, density: Array) -> Array:
+        """``density`` multiplied so as to meet each fixed total."""
+        with np.errstate(all="ignore"):
+            return density * np.where(self.totals > 0, self.totals / self.count(density), 1.0)
+
+    def value(self, density: Array) -> Array:
+        """Fitness exactly as written, with no limits taken."""
+        return self.game._fitness.value(density, self.values)
+
+    def fitness(self, density: Array) -> Array:
+        """Fitness; a rare invader's in an empty habitat, and minus infinity in a barred one."""
+        fitness = with_invaders(self.value, density, self.scale, self.local)
+        if not self.game._allowed.all():
+            fitness[~self.game._allowed] = -np.inf
+        return fitness
+
+    def linearise(self, density: Array) -> tuple[Array, Array]:
+        """Fitness and its Jacobian, with limits taken only where they matter to residents."""
+        model = self.game._fitness
+        fitness, jacobian = model.linearise(density, self.values, self.scale)
+        if np.isfinite(jacobian).all() and np.isfinite(fitness).all():
+            return fitness, jacobian
+        if (np.isnan(fitness) & (density > 0)).any():
+            fitness = self.fitness(density)
+        if (density == 0).any():
+            nearby = np.where(density == 0, RARE**0.5 * self.scale, density)
+            patch = model.linearise(nearby, self.values, self.scale)[1]
+            jacobian = np.where(np.isfinite(jacobian), jacobian, patch)
+        return fitness, np.where(np.isfinite(jacobian), jacobian, 0.0)
+
+    def predict(self, jacobian: Array, change: Array) -> Array:
+        """The change in fitness, to first order, when densities move by ``change``."""
+        return (jacobian * change).sum(axis=1 if self.local else (2, 3))
+
+    def response(self, jacobian: Array, change: Array) -> Array:
+        """The most that fitness can move when densities move by up to ``change``."""
+        return self.predict(abs(jacobian), change)
+
+    def evaluate(self, program: Program, density: Array) -> Array:
+        """One of the game's other formulas, in each habitat and scenario."""
+        inputs = {**self.values, **dict(zip(self.game.species, density, strict=True))}
+        return np.broadcast_to(program.run(inputs)[0], self.shape[1:])
+
+    def admissible(self) -> Array:
+        """Which scenarios hold only values that `Game` would accept."""
+        good = (self.area > 0).all(axis=0) & ~((self.totals < 0) | np.isinf(self.totals)).any((0, 1))
+        good &= ~((self.totals > 0) & ~self.game._allowed.any(axis=1)[:, None, None]).any((0, 1))
+        for value in self.values.values():
+            good &= np.isfinite(value).all(axis=0)
+        for program in self.game._requires.values():
+            good &= np.atleast_2d(program.run(self.values)[0] != 0).all(axis=0)
+        return good
+
+
+def read_abundance(game: Game, abundance: object, label: str) -> Array:
+    """A user's distribution as an array, species by habitat."""
+    if isinstance(abundance, Mapping):
+        given = game._by_species(label, abundance)
+        if missing := [name for name in game.species if name not in given]:
+            raise InputError(f"{label} lacks {missing[0]}.")
+        abundance = [given[name] for name in game.species]
+    array = np.atleast_2d(floats(label, getattr(abundance, "abundance", abundance)))
+    if array.shape != game.shape:
+        raise InputError(
+            f"{label} must have a row for each of the {game.shape[0]} species and a column for "
+            f"each of the {game.shape[1]} habitats, but its shape is {array.shape}."
+        )
+    return array
+
+
+def read_start(batch: Scenarios, start: object) -> Array:
+    """A user's starting abundances as the densities of a batch of one."""
+    game = batch.game
+    abundance = read_abundance(game, start, "start")
+    if not (np.isfinite(abundance) & (abundance >= 0)).all():
+        raise InputError("start must hold finite abundances that are not negative.")
+    for name, row, allowed, total in zip(
+        game.species, abundance, game._allowed, game._totals, strict=True
+    ):
+        if row[~allowed].any():
+            raise InputError(f"start puts {name} in a habitat from which it is barred.")
+        if total > 0 and not row.any():
+            raise InputError(f"start has no {name} at all, but its total is {total:g}.")
+    return abundance[..., None] / batch.area

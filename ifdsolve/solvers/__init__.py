@@ -1,0 +1,1 @@
+"""The ways to find equilibria. None is trusted: each answer goes to the certificate."""

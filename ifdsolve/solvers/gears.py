@@ -1,0 +1,183 @@
+"""Solve a batch: each gear takes only the scenarios that the one before left uncertified."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ifdsolve.arrays import Array, pick, require_memory
+from ifdsolve.certificate import meets_conditions, species_gaps
+from ifdsolve.errors import Status
+from ifdsolve.scenarios import Scenarios
+from ifdsolve.solvers.diagnosis import diagnose, obstacles
+from ifdsolve.solvers.interior import interior_point
+from ifdsolve.solvers.newton import newton
+from ifdsolve.solvers.path import follow_path
+
+STATUSES = tuple(Status)
+
+#: Numbers in a chunk's Jacobian, few enough for its working arrays to stay in the cache.
+_CHUNK = 2**15
+
+
+class Solutions:
+    """The best that is known of each scenario. Arrays hold NaN until it is certified."""
+
+    def __init__(self, batch: Scenarios, tol: float) -> None:
+        self.batch, self.tol = batch, tol
+        self.density = np.full(batch.shape, np.nan)
+        self.fitness = np.full(batch.shape, np.nan)
+        self.gap = np.full(batch.size, np.nan)
+        self.codes = np.full(batch.size, STATUSES.index(Status.UNCONVERGED), np.int8)
+        self.pending = np.ones(batch.size, bool)
+        self.messages = np.full(batch.size, "", object)
+        #: The last equilibrium that broke one of the game's own conditions.
+        self.rejected: Array | None = None
+
+    @property
+    def solved(self) -> Array:
+        return self.codes == STATUSES.index(Status.SOLVED)
+
+    def offer(self, which: Array, density: Array) -> Array:
+        """Keep the candidates that the certificate accepts. Returns which are equilibria."""
+        level = np.isfinite(density).all(axis=(0, 1))
+        if not level.all():
+            which, density = which[level], pick(density, level)
+        if not which.size:
+            return level
+        part = self.batch.take(which)
+        gaps, fitness = species_gaps(part, density, self.tol)
+        gap = gaps.max(axis=0)
+        certified = gap <= self.tol
+        valid = certified & meets_conditions(part, density)
+        self.density[..., which[valid]] = pick(density, valid)
+        self.fitness[..., which[valid]] = pick(fitness, valid)
+        self.gap[which[valid]] = gap[valid]
+        self.close(which[valid], Status.SOLVED)
+        if (invalid := certified & ~valid).any():
+            self.codes[which[invalid]] = STATUSES.index(Status.INVALID)
+            self.rejected = pick(density, invalid)[..., -1]
+        level[level] = certified
+        return level
+
+    def finish(self, which: Array, guess: Array) -> Array:
+        """Polish guesses on their support, so that empty habitats hold exactly 0; offer them."""
+        part = self.batch.take(which).scaled_to(guess)
+        return self.offer(which, part.rescale(newton(part, guess, finishing=True)))
+
+    def close(self, which: Array | int, status: Status, message: str = "") -> None:
+        self.codes[which], self.pending[which] = STATUSES.index(status), False
+        if message:
+            self.messages[which] = message
+
+    def chunks(self) -> Iterator[Array]:
+        """The scenarios still pending, a cacheful at a time."""
+        count, habitats, _ = self.batch.shape
+        each = count**2 * habitats * (1 if self.batch.local else habitats)
+        pending, size = np.flatnonzero(self.pending), max(1, _CHUNK // each)
+        return (pending[first : first + size] for first in range(0, pending.size, size))
+
+
+def solve_batch(batch: Scenarios, tol: float, start: Array | None = None) -> Solutions:
+    """Certified equilibria. A scenario's answer does not depend on the others in its batch."""
+    if not batch.local:
+        entries = batch.shape[0] * batch.shape[1]
+        require_memory(
+            64 * entries**2,
+            "A game whose fitness reads other habitats, at this size,",
+            "Use fewer habitats, or fitness that depends on each habitat's own densities.",
+        )
+    with np.errstate(all="ignore"):
+        solutions = Solutions(with_natural_scale(batch), tol)
+        solutions.close(np.flatnonzero(~batch.admissible()), Status.BAD_INPUT)
+        if start is not None:
+            _from_start(solutions, start)
+        for which in solutions.chunks():
+            part = solutions.batch.take(which)
+            solutions.offer(which, newton(part, part.even()))
+        for which in solutions.chunks():
+            for mask, reason in obstacles(batch.take(which)):
+                solutions.close(which[mask & solutions.pending[which]], Status.INVALID, reason)
+        for downhill in (False, True) if batch.local else (False,):
+            for which in solutions.chunks():
+                descend(solutions, which, solutions.batch.take(which).even(), downhill)
+        solutions.pending &= solutions.codes != STATUSES.index(Status.INVALID)
+        for scenario in np.flatnonzero(solutions.pending):
+            _last_resort(solutions, scenario)
+    return solutions
+
+
+def descend(solutions: Solutions, which: Array, start: Array, downhill: bool) -> None:
+    """Run gear 2 on some scenarios."""
+
+    def finish(positions: Array, guess: Array) -> Array:
+        return solutions.finish(which[positions], guess)
+
+    interior_point(solutions.batch.take(which), start, finish, downhill=downhill)
+
+
+def scattered_starts(batch: Scenarios, random: np.random.Generator) -> Array:
+    """Random distributions, from nearly even to nearly all in one habitat."""
+    unevenness = random.uniform(0.3, 3.0, batch.size)
+    return batch.rescale(batch.even() * np.exp(unevenness * random.normal(size=batch.shape)))
+
+
+def with_natural_scale(batch: Scenarios) -> Scenarios:
+    """The batch with a typical density for each free species, whatever its units.
+
+    That is the greatest density at which its own fitness, or else another's, changes sign.
+    """
+    free = np.flatnonzero(batch.free.any(axis=(1, 2)))
+    for species in [*free, *free] if len(free) > 1 else free:
+        trial, scale = batch.even(), batch.scale.copy()
+        crossing, above = np.full(batch.totals.shape, np.nan), None
+        for density in 10.0 ** np.array([*range(30, 6, -3), *range(6, -6, -1), *range(-6, -31, -3)]):
+            trial[species] = density * batch.open[species]
+            best = np.where(batch.open, batch.value(trial), -np.inf).max(axis=1, keepdims=True)
+            sign = np.where(best == 0, np.nan if above is None else above, np.sign(best))
+            if above is not None:
+                crossing[(sign * above < 0) & np.isnan(crossing) & batch.free] = 2 * density
+            above = sign
+            if not np.isnan(crossing[species]).any():
+                break
+        found = np.where(np.isnan(crossing[species]), np.fmax.reduce(crossing), crossing[species])
+        scale[species] = np.where(batch.free[species] & ~np.isnan(found), found, scale[species])
+        batch = replace(batch, scale=scale)
+    return batch
+
+
+def _from_start(solutions: Solutions, start: Array) -> None:
+    start = solutions.batch.rescale(start * solutions.batch.open)
+    for which in solutions.chunks():
+        part = solutions.batch.take(which).scaled_to(pick(start, which))
+        solutions.offer(which, newton(part, pick(start, which)))
+    for which in solutions.chunks():
+        solutions.finish(which, pick(start, which))
+
+
+def _last_resort(solutions: Solutions, scenario: int) -> None:
+    """Gear 3, then scattered starts, and failing those the reason why."""
+    which = np.array([scenario])
+    one = solutions.batch.take(which)
+    for seed in range(3):
+        last = follow_path(one, seed, lambda guess: bool(solutions.finish(which, guess)[0]))
+        if solutions.pending[scenario]:
+            _try_scattered(solutions, which, seed)
+        if solutions.codes[scenario] != STATUSES.index(Status.UNCONVERGED):
+            return
+        status, message = diagnose(one, last)
+        if status != Status.UNCONVERGED:
+            break
+    solutions.close(scenario, status, message)
+
+
+def _try_scattered(solutions: Solutions, which: Array, seed: int) -> None:
+    one = solutions.batch.take(which)
+    copies = one.repeat(int(np.clip(2000 // one.open.size, 1, 32)))
+    trials = Solutions(copies, solutions.tol)
+    starts = scattered_starts(copies, np.random.default_rng(seed))
+    descend(trials, np.arange(copies.size), starts, downhill=one.local)
+    for found in np.flatnonzero(trials.solved)[:1]:
+        solutions.offer(which, trials.density[..., found, None])

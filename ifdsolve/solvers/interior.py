@@ -1,0 +1,121 @@
+"""Gear 2: a primal-dual interior-point method, which finds out which habitats are empty.
+
+With z the shortfall of a habitat's fitness from its species' level, it follows::
+
+    fitness + z = level,    density * z = barrier
+
+as the barrier falls to 0. Densities stay positive, so it never evaluates an empty habitat.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ifdsolve.arrays import Array, pick
+from ifdsolve.scenarios import Scenarios
+from ifdsolve.solvers.linear import invert, linear_system, ridge
+
+#: Takes positions in the batch and densities near an equilibrium; says which it has finished.
+Finish = Callable[[Array, Array], Array]
+
+_STEPS = 80
+#: The most that a density or a shortfall may fall in one step.
+_KEPT = 0.01
+#: When less than this part of each species moves in a step, the support is worth a try.
+_QUIET = 1e-3
+
+
+def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: bool) -> None:
+    """Hand guesses to ``finish`` until it accepts one for each scenario, or steps run out.
+
+    Each entry takes its own step length, so that the number of steps hardly grows with the
+    number of habitats. With ``downhill``, habitats in which crowding pays are stepped as if it
+    did not, which leads away from the many unstable equilibria of such games.
+    """
+    running = np.arange(batch.size)
+    density = start
+    level, slack, barrier = _start(batch, density)
+    wait = np.zeros(batch.size)
+    expected = taken = np.zeros(batch.shape)
+    for remaining in reversed(range(_STEPS)):
+        active = batch.open
+        fitness, jacobian = batch.linearise(density)
+        divisor = density + ~active
+        stiffness, push = slack / divisor, barrier / divisor
+        diagonal = stiffness
+        if downhill:
+            diagonal = diagonal + _convexity(batch, jacobian, stiffness, density, divisor)
+            diagonal += _overshoot(batch, fitness - expected, taken)
+        if remaining < _STEPS - 8:
+            diagonal = diagonal + ridge(batch, jacobian, fitness, active)
+        excess = np.where(active, fitness - level + push, 0.0)
+        system = linear_system(batch, jacobian, diagonal, active)
+        change, rise = system.solve(excess, batch.shortfall(density))
+
+        new_slack = np.maximum(push - stiffness * change, _KEPT * slack)
+        new_density = batch.rescale(np.maximum(density + change, _KEPT * density))
+        # Tapia's indicator: in a habitat that ends up empty, density falls faster than slack.
+        occupied = new_density * slack > 0.5 * new_slack * density
+        crowd = np.maximum(batch.count(density), 1e-3 * batch.count(batch.even()))
+        moved = (batch.count(abs(change)) / (crowd + (crowd == 0))).max(axis=(0, 1))
+        if downhill:
+            taken = new_density - density
+            expected = fitness + batch.predict(jacobian, taken)
+        density, slack, level = new_density, new_slack, level + rise
+        barrier = barrier * np.clip(moved, 2 * _KEPT, 0.5)
+
+        wait -= 1
+        stopped = ~np.isfinite(moved)
+        due = np.flatnonzero(((moved < _QUIET) & (wait < 0)) | (~stopped & (remaining == 0)))
+        if due.size:
+            stopped[due] = finish(running[due], pick(density * occupied, due))
+            wait[due] = 1 + (_STEPS - remaining) // 8
+        if stopped.all():
+            return
+        if stopped.any():
+            going = np.flatnonzero(~stopped)
+            batch, running, wait = batch.take(going), running[going], wait[going]
+            density, slack = pick(density, going), pick(slack, going)
+            level, barrier = pick(level, going), pick(barrier, going)
+            expected, taken = pick(expected, going), pick(taken, going)
+
+
+def fitness_spread(batch: Scenarios, density: Array, fitness: Array, jacobian: Array) -> Array:
+    """A typical difference in each species' fitness, which one extreme habitat cannot set."""
+    usable = batch.open & np.isfinite(fitness)
+    best = np.where(usable, fitness, -np.inf).max(axis=1, keepdims=True)
+    spread = abs(np.where(batch.free, 0.0, best) - fitness) + batch.response(jacobian, density)
+    usable = usable & (spread > 0)
+    middle = np.maximum(usable.sum(axis=1, keepdims=True) - 1, 0) // 2
+    ranked = np.sort(np.where(usable, spread, np.inf), axis=1)
+    median = np.take_along_axis(ranked, middle, axis=1)
+    return np.where(median < np.inf, median, 1.0)
+
+
+def _start(batch: Scenarios, density: Array) -> tuple[Array, Array, Array]:
+    fitness, jacobian = batch.linearise(density)
+    spread = fitness_spread(batch, density, fitness, jacobian)
+    best = np.where(batch.open, fitness, -np.inf).max(axis=1, keepdims=True)
+    level = np.where(batch.totals > 0, best + spread, 0.0)
+    slack = np.where(batch.open, np.maximum(level - fitness, spread), 1.0)
+    return level, slack, 0.3 * spread * batch.scale
+
+
+def _overshoot(batch: Scenarios, surprise: Array, taken: Array) -> Array:
+    """The slope that the last step met beyond its forecast. Adding it stops zigzags."""
+    distance = (abs(taken) / batch.scale).sum(axis=0) * batch.scale
+    missed = np.maximum(-surprise * np.sign(taken), 0.0)
+    return np.where(distance > 1e-6 * batch.scale, missed / distance, 0.0)
+
+
+def _convexity(
+    batch: Scenarios, jacobian: Array, stiffness: Array, density: Array, divisor: Array
+) -> Array:
+    """What to add to the diagonal so that, in each habitat, a higher level means fewer animals."""
+    blocks = -jacobian * (batch.open[:, None] & batch.open)
+    own = np.einsum("ss...->s...", blocks)
+    own += stiffness
+    concave = (own <= 0).any(axis=0) | (invert(blocks)[1] <= 0)
+    return concave * batch.response(jacobian, density) / divisor

@@ -1,0 +1,76 @@
+"""Gear 1: Newton's method on a guessed support, the habitats in which the start has animals."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ifdsolve.arrays import Array, pick
+from ifdsolve.scenarios import Scenarios
+from ifdsolve.solvers.linear import linear_system, ridge
+
+#: After a relative step this small, quadratic convergence has left only rounding.
+_SETTLED = 1e-8
+#: A damped step leaves every density at least this part of what it was.
+_KEPT = 0.2
+_PATIENCE = 5
+
+
+def newton(batch: Scenarios, start: Array, *, finishing: bool = False, steps: int = 60) -> Array:
+    """Densities at which each species' fitness is level over its support; NaN if there are none.
+
+    Steps are damped to keep the support. When ``finishing`` from close by, they are not: a habitat
+    whose density would turn negative is emptied instead, and flat directions are tolerated.
+    """
+    result = np.full(start.shape, np.nan)
+    running = np.arange(batch.size)
+    density = start
+    smallest = np.full(batch.size, np.inf)
+    setbacks = np.zeros(batch.size)
+    for remaining in reversed(range(steps)):
+        change = newton_step(batch, density, finishing)
+        relative = change / (density + (density == 0))
+        fall, rise = -relative.min(axis=(0, 1)), relative.max(axis=(0, 1))
+        size = np.maximum(fall, rise)
+        stalled = size > 0.9 * smallest
+        if finishing:
+            density = np.maximum(density + change, 0.0)
+            smallest = np.where(fall >= 1, np.inf, np.minimum(smallest, size))
+            setbacks += stalled & (fall < 1)
+        else:
+            length = np.minimum((1 - _KEPT) / np.maximum(fall, 1e-300), 1.0)
+            density = density + length * change
+            smallest = np.where(length < 1, np.inf, np.minimum(smallest, size))
+            setbacks += np.where(length < 1, 1 + 2 * (length < 0.1), stalled)
+
+        stopped = ~(size > _SETTLED) | (setbacks >= _PATIENCE) | (remaining == 0)
+        if stopped.any():
+            # Rounding can stall the steps short of settling. The certificate will judge those.
+            close = stopped & (finishing | (size < 0.1))
+            result[..., running[close]] = pick(density, close)
+            if stopped.all():
+                break
+            going = np.flatnonzero(~stopped)
+            batch, density = batch.take(going), pick(density, going)
+            running, smallest, setbacks = running[going], smallest[going], setbacks[going]
+    return result
+
+
+def newton_step(batch: Scenarios, density: Array, regularised: bool) -> Array:
+    """The full Newton step on the support of ``density``."""
+    support = density > 0
+    fitness, jacobian = batch.linearise(density)
+    diagonal = ridge(batch, jacobian, fitness, support) if regularised else None
+    system = linear_system(batch, jacobian, diagonal, support)
+    return system.solve(excess_fitness(batch, density, fitness), batch.shortfall(density))[0]
+
+
+def excess_fitness(batch: Scenarios, density: Array, fitness: Array) -> Array:
+    """Fitness above the species' level, so that a large common constant costs no precision."""
+    support = density > 0
+    every = support.all()
+    if not every:
+        fitness = np.where(support, fitness, 0.0)
+    crowd = density.sum(axis=1, keepdims=True)
+    level = (fitness * density).sum(axis=1, keepdims=True) / (crowd + (crowd == 0))
+    excess = fitness - level * ~batch.free
+    return excess if every else excess * support
