@@ -1,0 +1,170 @@
+"""Fit the generalised matching law: do animals divide as their resources do?"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ifdsolve.errors import InputError
+from ifdsolve.isodar.censuses import Censuses, Columns, Names, Series, as_list
+from ifdsolve.isodar.estimators import Floats
+from ifdsolve.isodar.line import side
+from ifdsolve.isodar.procedure import Method, chosen_species, fit_each, shared_fields, weaknesses
+from ifdsolve.isodar.results import Fit, Fits, signed
+from ifdsolve.isodar.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_VERDICTS = {-1: "undermatching", 0: "undecided", 1: "overmatching"}
+_VERDICT_WORDS = {
+    "undermatching": (
+        "The slope is below 1 (p = {p}): undermatching. Fewer animals use the richer habitat than "
+        "its resources would support, as with interference, unequal competitors or poor knowledge."
+    ),
+    "undecided": (
+        "The slope cannot be told from 1 (p = {p}): the data allow matching, and any other slope "
+        "in the interval."
+    ),
+    "overmatching": (
+        "The slope is above 1 (p = {p}): overmatching. More animals use the richer habitat than "
+        "its share of the resources."
+    ),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatchingFit(Fit):
+    """``ln(N[y] / N[x]) = intercept + slope * ln(R[y] / R[x])`` for one species.
+
+    ``p_value`` is two-sided, against a slope of 1. ``verdict`` is "undermatching" or
+    "overmatching" if the interval of the slope lies below or above 1, and else "undecided".
+    """
+
+    verdict: str
+    p_value: float
+
+    def equation(self) -> str:
+        return (
+            f"ln({self.y} / {self.x}) = {self.intercept:.4g} {signed(self.slope)} "
+            "* ln(ratio of resources)"
+        )
+
+    def reading(self) -> list[str]:
+        sign = side(self.intercept_interval, 0)
+        favoured, other = (self.y, self.x) if sign > 0 else (self.x, self.y)
+        bias = (
+            f"With equal resources, {favoured} holds {math.exp(min(abs(self.intercept), 700)):.3g} "
+            f"times the density of {other}, so something else favours it."
+            if sign
+            else "With equal resources, neither habitat is clearly favoured."
+        )
+        return [
+            _VERDICT_WORDS[self.verdict].format(p=f"{self.p_value:.2g}"),
+            bias,
+            "A line alone does not prove free choice: that needs intake or fitness to be equal.",
+        ]
+
+
+def fit_matching(
+    table: pd.DataFrame,
+    x: str,
+    y: str,
+    *,
+    resource_column: Names = None,
+    method: str = "ols",
+    species: Names = None,
+    error_ratio: float | None = None,
+    interval: str = "bootstrap",
+    seed: int = 0,
+    census_column: Names = None,
+    habitat_column: str | None = None,
+    count_column: str | None = None,
+    species_column: str | None = None,
+    effort_column: str | None = None,
+    day_first: bool | None = None,
+) -> Fits[MatchingFit]:
+    """Regress the log ratio of animals ``N`` on the log ratio of resources ``R``::
+
+        ln(N[y] / N[x]) = intercept + slope * ln(R[y] / R[x])
+
+    Animals that share a steady input freely and equally give a slope of 1 and an intercept of 0.
+
+    ``resource_column`` is one header in long form ("resource" by default), and those of ``x`` and
+    ``y`` in wide form. Resources are not divided by effort or area. The method is least squares by
+    default, which suits resources that were set by the experimenter. The other arguments are those
+    of `fit_isodar`.
+
+    References
+    ----------
+    Kennedy and Gray (1993), Oikos 68, 158-166.
+    """
+    procedure = Method.checked(method, error_ratio, interval, seed)
+    columns = Columns(census_column, habitat_column, count_column, species_column, effort_column)
+    data = Censuses(Table(table), x, y, columns, day_first)
+    headers = _resource_headers(data, resource_column)
+    chosen = chosen_species(data, species)
+    series = data.series(chosen)
+    resources = np.column_stack(
+        [_resources(data.table, headers[side], side, list(series.values())) for side in (0, 1)]
+    )
+
+    def fit_one(code: int, notes: list[str]) -> MatchingFit:
+        notes += series[code].notes
+        points, zeros = _log_ratios(data, series[code], resources, notes)
+        line = procedure.fit(points, ["the ratio of resources", "the ratio of animals"])
+        slope = line.slope(against=1)
+        warnings = weaknesses(line)
+        if zeros > 0.1 * len(points):
+            warnings.append(
+                f"{zeros} censuses hold a zero and were left out. They are the most uneven ones, "
+                "so their loss can make the slope too low."
+            )
+        return MatchingFit(
+            **shared_fields(data, code, procedure, line),
+            verdict=_VERDICTS[side(slope.interval, 1)],
+            p_value=slope.p_value,
+            warnings=tuple(warnings),
+            notes=tuple(notes),
+        )
+
+    return fit_each(data, chosen, fit_one)
+
+
+def _resource_headers(data: Censuses, named: Names) -> list[str]:
+    names = as_list(named)
+    if data.wide and len(names) != 2:
+        raise InputError("In wide form, resource_column must name two columns: for x, then for y.")
+    if not data.wide and len(names) > 1:
+        raise InputError("In long form, resource_column must name one column.")
+    headers = [
+        data.table.require(name, "resource_column", "resource", "resources")
+        for name in names or [None]
+    ]
+    return [headers[0], headers[-1]]
+
+
+def _resources(table: Table, header: str, side: int, series: list[Series]) -> Floats:
+    rows = np.concatenate([one.rows[:, side] for one in series])
+    used = np.zeros(len(table), bool)
+    used[rows[rows >= 0]] = True
+    return table.amounts(header, used)
+
+
+def _log_ratios(
+    data: Censuses, series: Series, resources: Floats, notes: list[str]
+) -> tuple[Floats, int]:
+    """The log ratios of resources and of animals, and how many censuses were lost to a zero."""
+    values = np.stack([resources[series.rows, [0, 1]], series.density], axis=1)
+    counted = ~np.isnan(series.density).any(axis=1)
+    missing = counted & np.isnan(values).any(axis=(1, 2))
+    zero = counted & ~missing & (values == 0).any(axis=(1, 2))
+    for lost, reason in ((missing, "a resource is missing"), (zero, "a zero has no log ratio")):
+        if lost.any():
+            notes.append(f"Left out {data.describe(series.censuses[lost])}: {reason}.")
+    logs = np.log(values[counted & ~missing & ~zero])
+    # Equal ratios must not differ by the rounding of their logarithms.
+    return np.round(logs[..., 1] - logs[..., 0], 13), int(zero.sum())

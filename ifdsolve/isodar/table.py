@@ -1,0 +1,183 @@
+"""The columns of a user's table as numbers or labels, with messages that point into it."""
+
+from __future__ import annotations
+
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ifdsolve.errors import InputError, brief, unknown
+from ifdsolve.isodar.estimators import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Integers = NDArray[np.intp]
+
+MOST_LISTED = 20
+_WHOLE_NUMBER = re.compile(r"(-?\d+)\.0+")
+
+
+def label(value: object) -> str:
+    """A header or cell as tidy text, in which the number 1.0 is "1"."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return " ".join(str(value).split())
+
+
+def folded(value: object) -> str:
+    """What two labels must share to count as the same."""
+    text = unicodedata.normalize("NFC", label(value)).casefold()
+    whole = _WHOLE_NUMBER.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def listing(items: Iterable[object], count: int) -> str:
+    """The first few of ``count`` items, and how many more there are."""
+    shown = ", ".join(label(item) for item, _ in zip(items, range(MOST_LISTED), strict=False))
+    return shown if count <= MOST_LISTED else f"{shown} and {count - MOST_LISTED} more"
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of labels: each row's position in ``names``, or -1 where the cell is empty."""
+
+    codes: Integers
+    names: Sequence[Any]
+
+    def find(self, kind: str, name: object, where: str) -> int:
+        """The position of the label that a user asked for."""
+        positions = {folded(known): code for code, known in enumerate(self.names)}
+        text = folded(name)
+        # A column of "01" and "02" is read as numbers, yet its owner still types "01".
+        for candidate in (text, text.lstrip("0") or "0"):
+            if text and candidate in positions:
+                return positions[candidate]
+        raise unknown(kind, name, self.names, where)
+
+
+class Table:
+    """A DataFrame whose headers match whatever their letter case and stray spaces.
+
+    Rows are named by the index. ``attrs["source"]`` may name the file, and ``attrs["problems"]``
+    may say, for each header, why its column is not numeric.
+    """
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        import pandas as pd
+
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"The table must be a pandas DataFrame, not {brief(frame)}.")
+        self.source = str(frame.attrs.get("source", "the table"))
+        self._problems: Mapping[Any, str] = frame.attrs.get("problems") or {}
+        self._index = frame.index
+        self._columns = list(frame.items())
+        headers = {folded(header) for header in frame.columns}
+        for level, name in enumerate(frame.index.names):
+            dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
+            name = "date" if name is None and dated else name
+            if name is not None and folded(name) not in headers:
+                self._columns.append((name, frame.index.get_level_values(level).to_series()))
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+    @property
+    def headers(self) -> list[str]:
+        return [label(header) for header, _ in self._columns]
+
+    def has(self, name: object) -> bool:
+        return folded(name) in map(folded, self.headers)
+
+    def choose(self, named: str | None, *usual: str) -> str | None:
+        """The header that the user ``named``, or else the first ``usual`` one that is there."""
+        name = named if named is not None else next(filter(self.has, usual), None)
+        return None if name is None else label(self._find(name)[0])
+
+    def require(self, named: str | None, option: str, *usual: str) -> str:
+        """Like ``choose``, for a column that cannot be done without."""
+        header = self.choose(named, *usual)
+        if header is None:
+            raise InputError(
+                f"There is no column {usual[0]!r} in {self.source}. Name the one to use with "
+                f"{option}. Its columns: {listing(self.headers, len(self.headers))}."
+            )
+        return header
+
+    def cells(self, header: str) -> pd.Series:
+        return self._find(header)[1]
+
+    def _find(self, name: object) -> tuple[Any, pd.Series]:
+        found = [column for column in self._columns if folded(column[0]) == folded(name)]
+        if not found:
+            raise unknown("column", name, self.headers, f"in {self.source}")
+        if len(found) > 1:
+            raise InputError(
+                f"{len(found)} columns of {self.source} are headed {brief(name)}. Keep just one."
+            )
+        return found[0]
+
+    def rows(self, positions: Integers) -> str:
+        """Words for some rows, such as "rows 4, 9"."""
+        names = listing(self._index[positions[:MOST_LISTED]], len(positions))
+        return f"row {names}" if len(positions) == 1 else f"rows {names}"
+
+    def fault(self, positions: Integers, header: str, cause: str) -> InputError:
+        return InputError(f"In {self.source}, {self.rows(positions)}, column {header!r}: {cause}")
+
+    def labels(self, header: str) -> Labels:
+        """A column of labels, each spelt as it first appears."""
+        codes, values = self.cells(header).factorize()
+        positions = {"": -1}
+        names: list[str] = []
+        merged = []
+        for value in values.tolist():
+            code = positions.setdefault(folded(value), len(names))
+            if code == len(names):
+                names.append(label(value))
+            merged.append(code)
+        return Labels(np.array([*merged, -1])[codes], names)
+
+    def amounts(self, header: str, used: NDArray[np.bool_]) -> Floats:
+        """A column that must be finite and not negative in the ``used`` rows; NaN where empty."""
+        values = self._numbers(header, used)
+        for wrong, cause in (
+            (values < 0, "is negative. Leave the cell empty if the value is missing."),
+            (np.isinf(values), "is not a finite number."),
+        ):
+            positions = np.flatnonzero(wrong & used)
+            if len(positions):
+                raise self.fault(positions, header, f"{values[positions[0]]:g} {cause}")
+        return np.where(used, values, np.nan)
+
+    def _numbers(self, header: str, used: NDArray[np.bool_]) -> Floats:
+        original, cells = self._find(header)
+        if cells.dtype.kind in "iuf":
+            return cells.to_numpy(float, na_value=np.nan)
+        if original in self._problems:
+            raise InputError(self._problems[original])
+        codes, values = cells.factorize()
+        parsed = [_number(value) for value in values.tolist()]
+        wrong = np.flatnonzero(
+            np.array([value is None for value in parsed] + [False])[codes] & used
+        )
+        if len(wrong):
+            cause = "is not a number. Leave the cell empty if the value is missing."
+            raise self.fault(wrong, header, f"{brief(values[codes[wrong[0]]])} {cause}")
+        return np.array([*parsed, None], float)[codes]
+
+
+def _number(cell: object) -> float | None:
+    """A cell's number, NaN if it is blank, or None if it is something else."""
+    if isinstance(cell, bool) or not isinstance(cell, str | numbers.Number):
+        return None
+    try:
+        return float(str(cell).strip() or "nan")
+    except ValueError:
+        return None
