@@ -1,0 +1,105 @@
+"""One run of the simulation, and the quantities that the paper reports for it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ifdsolve.models.morris.parameters import POPULATIONS, Parameters, parameters, starting_counts
+
+Floats = NDArray[np.float64]
+
+STOPS = ("joint", "ten", "cap")
+GENERATIONS, DISCARDED, NOISE = 250, 50, 0.3
+FEWEST_FULL = 10
+
+#: The paper's regressions: each response, then its predictors.
+ISODARS = {"N1A": ("N1B", "N2A", "N2B"), "N2B": ("N2A", "N1B", "N1A"), "PA": ("PB",)}
+CORRELATED = (("N1A", "PA"), ("N2B", "PB"), ("PA", "PB"))
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Least squares with an intercept, which comes first. The p-values ignore autocorrelation."""
+
+    coefficients: Floats
+    p_values: Floats
+    r_squared: float
+    f: float
+    p: float
+
+    @property
+    def last_sign(self) -> int:
+        """The sign of the last coefficient if it is significant at 5%, else 0."""
+        return int(np.sign(self.coefficients[-1])) if self.p_values[-1] < 0.05 else 0
+
+
+@dataclass(frozen=True)
+class History:
+    """Counts after dispersal, generation by population, and why each dispersal stopped."""
+
+    counts: Floats
+    stops: NDArray[np.int64]
+
+    @cached_property
+    def full(self) -> NDArray[np.bool_]:
+        """The generations in which every species used both habitats."""
+        return np.all(self.counts > 0, axis=1)
+
+    @property
+    def empty(self) -> NDArray[np.int64]:
+        """For each population, in how many generations it was absent."""
+        return np.count_nonzero(self.counts == 0, axis=0)
+
+    @property
+    def totals(self) -> Floats:
+        """Generation by species."""
+        return self.counts[:, ::2] + self.counts[:, 1::2]
+
+    @property
+    def predator_swaps(self) -> int:
+        """How often all predators were in one habitat, and a generation later all in the other."""
+        side = np.sign(self.counts[:, 4]) - np.sign(self.counts[:, 5])
+        return int(np.sum(side[1:] * side[:-1] < 0))
+
+    def regress(
+        self, response: str, predictors: Sequence[str], rows: NDArray[np.bool_] | None = None
+    ) -> Regression | None:
+        """A fit to ``rows``, by default the full generations; None if they cannot support one."""
+        from statsmodels.regression.linear_model import OLS
+
+        chosen = self.counts[self.full if rows is None else rows]
+        columns = [POPULATIONS.index(name) for name in (*predictors, response)]
+        data = np.column_stack([np.ones(len(chosen)), chosen[:, columns]])
+        if len(data) < FEWEST_FULL or np.linalg.matrix_rank(data) < data.shape[1]:
+            return None
+        fit = OLS(data[:, -1], data[:, :-1], hasconst=True).fit()
+        statistics = map(float, (fit.rsquared, fit.fvalue, fit.f_pvalue))
+        return Regression(fit.params, fit.pvalues, *statistics)
+
+
+def simulate(
+    growth: str,
+    treatment: int,
+    seed: int,
+    *,
+    values: Parameters | None = None,
+    start: Floats | None = None,
+    generations: int = GENERATIONS,
+    discard: int = DISCARDED,
+    noise: float = NOISE,
+    no_overshoot: bool = False,
+) -> History:
+    """One run, on a random stream that depends on nothing but the first three arguments."""
+    from ifdsolve.models.morris import kernel
+
+    values = parameters(growth, treatment) if values is None else values
+    start = starting_counts(values, treatment) if start is None else start.copy()
+    random = np.random.default_rng([seed, growth == "NB", treatment])
+    censuses, stops = np.empty((generations, 3, 2)), np.empty(generations, np.int64)
+    kernel.live(kernel.pack(values), start, noise, no_overshoot, random, censuses, stops)
+    return History(censuses[discard:].reshape(-1, 6), stops[discard:])

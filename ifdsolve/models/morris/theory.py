@@ -1,0 +1,96 @@
+"""The habitat game within one generation, and its exact isodars."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ifdsolve.errors import number
+from ifdsolve.game import Game
+from ifdsolve.models.morris.parameters import (
+    CONTROL,
+    HABITATS,
+    SPECIES,
+    Parameters,
+    checked_run,
+    describe,
+    parameters,
+    starting_counts,
+)
+
+
+def game(
+    *,
+    growth: str = "CH",
+    treatment: int = CONTROL,
+    N1: float | None = None,
+    N2: float | None = None,
+    P: float | None = None,
+    **changes: Any,
+) -> Game:
+    """Two prey and their predator choose between habitats A and B, at fixed totals.
+
+    In each habitat, with ``j`` the other prey and ``r = abs(log(lambda))``, fitness is ``W - 1``::
+
+        z  = a / (1 + a (Th1 N1 + Th2 N2))
+        Wi = lambda_i exp(-r_i (Ni + alpha_i Nj) / K_i - z P)
+        WP = (c1 N1 + c2 N2) (1 - exp(-z P)) / P
+
+    ``growth`` is "CH" (Comins-Hassell) or "NB" (Nicholson-Bailey: Th = 0 and c = 1), and
+    ``treatment`` is the paper's number. ``N1``, ``N2`` and ``P`` are totals, by default those with
+    which the simulation starts. ``changes`` replace parameters, as in ``K1=[250, 150]``.
+
+    References
+    ----------
+    Morris (2004), Israel Journal of Zoology 50, 207-232.
+    """
+    growth, treatment = checked_run(growth, treatment)
+    values = parameters(growth, treatment, changes)
+    usual = starting_counts(values, treatment).sum(axis=1)
+    totals = {
+        name: float(default) if total is None else number(name, total, low=0)
+        for name, total, default in zip(SPECIES, (N1, N2, P), usual, strict=True)
+    }
+    return Game(
+        fitness={
+            "N1": "lambda1*exp(-abs(log(lambda1))*(N1 + alpha1*N2)/K1 - z*P) - 1",
+            "N2": "lambda2*exp(-abs(log(lambda2))*(N2 + alpha2*N1)/K2 - z*P) - 1",
+            "P": "-(c1*N1 + c2*N2)*expm1(-z*P)/P - 1",
+        },
+        define={"z": "a/(1 + a*(Th1*N1 + Th2*N2))"},
+        totals=totals,
+        params=values,
+        habitats=list(HABITATS),
+        requires=[
+            f"{name} {'>' if name.startswith(('K', 'lambda')) else '>='} 0" for name in values
+        ],
+        title=f"Morris (2004), run {describe(growth, treatment)}",
+    )
+
+
+def _advantage_of_a(values: Parameters, prey: int) -> NDArray[np.float64]:
+    """ln W in A less ln W in B without predation, as coefficients of 1, N1A, N1B, N2A and N2B."""
+    intrinsic = np.log(values[f"lambda{prey}"])
+    own = abs(intrinsic) / values[f"K{prey}"] * [-1, 1]
+    other = own * values[f"alpha{prey}"]
+    first, second = (own, other) if prey == 1 else (other, own)
+    return np.array([intrinsic[0] - intrinsic[1], *first, *second])
+
+
+def exact_isodar(values: Parameters, prey: int) -> NDArray[np.float64]:
+    """Without predators: N1A on (1, N1B, N2A, N2B) for prey 1, N2B on (1, N2A, N1B, N1A) for 2."""
+    advantage = _advantage_of_a(values, prey)
+    response, predictors = (1, [0, 2, 3, 4]) if prey == 1 else (4, [0, 3, 2, 1])
+    return -advantage[predictors] / advantage[response]
+
+
+def joint_isodar(values: Parameters) -> NDArray[np.float64]:
+    """N1A on (1, N1B, N2A, N2B) with any predators, while both prey use both habitats.
+
+    Predation takes the same ``z P`` from ln W of both prey, so it drops out of the difference
+    between their conditions of equal fitness.
+    """
+    difference = _advantage_of_a(values, 1) - _advantage_of_a(values, 2)
+    return -difference[[0, 2, 3, 4]] / difference[1]
