@@ -2,5 +2,6 @@
 
 from ifdsolve.models.kimbrell_holt.reproduction import targets
 from ifdsolve.models.kimbrell_holt.simulation import run
+from ifdsolve.models.van_baalen import game
 
-__all__ = ["run", "targets"]
+__all__ = ["game", "run", "targets"]

@@ -64,11 +64,14 @@ def _replicates(panel: Axes, report: Report, column: str) -> None:
 
 
 def _histograms(panel: Axes, report: Report) -> None:
-    for position, (_, rows) in enumerate(report.table.groupby("replicate")):
-        panel.bar(
-            rows["threshold"], rows["frequency"], BIN_WIDTH, color=colour(position), alpha=0.5
-        )
-    panel.set(xlabel="Threshold (one colour a surviving run)", ylabel="Frequency", xlim=(0, None))
+    """One row a surviving run, so that clusters within a run are not mixed up with other runs."""
+    table = report.table
+    runs, heights = table["replicate"], 0.9 * table["frequency"]
+    panel.bar(table["threshold"], heights, BIN_WIDTH, bottom=runs, color=colour(0))
+    for baseline in runs.unique():
+        panel.axhline(baseline, color="#CCCCCC", linewidth=0.5)
+    panel.locator_params(axis="y", integer=True)
+    panel.set(xlabel="Threshold", ylabel="Frequency, by replicate", xlim=(0, None))
 
 
 def _cycles() -> Figure:
@@ -104,6 +107,7 @@ def _movement_cost() -> Figure:
         reports = [run(variant="sensitivity", cost=rule, m=m, replicates=4) for m in costs]
         evolved = [report.summary.get("final_sensitivity", np.nan) for report in reports]
         panel.plot(costs, evolved, "o-", label=rule + " (the paper's)" * (rule == "recent"))
-    panel.set(xlabel="Movement cost m", ylabel="Evolved s (survivors of 4 runs)", ylim=(0, 1))
+    panel.set(xlabel="Movement cost m (no point where all 4 runs died out)", ylim=(0, 1))
+    panel.set_ylabel("Evolved s, mean of surviving runs")
     panel.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     return figure

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,6 +34,10 @@ def figures() -> dict[str, Figure]:
 
 
 def _first_swings(table: pd.DataFrame) -> pd.DataFrame:
+    """The start of a run: some swings, or the part in which anything visibly changes."""
+    densities = table[["prey", "predators"]].to_numpy()
+    moving = np.flatnonzero(abs(densities - densities[-1]).max(axis=1) > 1e-3 * densities.max())
+    table = table.iloc[: max(10, 2 * moving.max(initial=0))]
     rising = np.diff(table["predators"].to_numpy()) > 0
     peaks = np.flatnonzero(rising[:-1] & ~rising[1:])
     return table.iloc[: peaks[SWINGS_SHOWN]] if len(peaks) > SWINGS_SHOWN else table
@@ -60,9 +63,8 @@ def _phase_plane(panel: Axes, report: Report) -> None:
     panel.plot(late["prey"], late["predators"], ".", markersize=2, color=colour(0), rasterized=True)
     if report.summary["outcome"] == "rest":
         panel.plot(late["prey"].iloc[-1], late["predators"].iloc[-1], "o", color=colour(0))
-    model = Model(**{field.name: report.settings[field.name] for field in fields(Model)})
-    if model.threshold < model.K:
-        panel.axvline(model.threshold, color=GREY, linestyle=":")
+    if report.summary["threshold"] < report.settings["K"]:
+        panel.axvline(report.summary["threshold"], color=GREY, linestyle=":")
     if report.summary["outcome"] == "unbounded":
         panel.set_yscale("log")
     panel.set(xlabel="Prey N (last quarter of the run in blue)", ylabel="Predators P")
