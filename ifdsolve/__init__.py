@@ -6,3 +6,6 @@ from ifdsolve.errors import InputError, SolveError, Status
 from ifdsolve.game import Condition, Game
 from ifdsolve.solvers.single import solve
 from ifdsolve.version import __version__
+from ifdsolve.solvers.every import solve_all
+from ifdsolve.stability.verdict import stability
+from ifdsolve.studies.sweep import sweep

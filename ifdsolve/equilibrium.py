@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from ifdsolve.arrays import Array, frozen
-from ifdsolve.errors import Status
+from ifdsolve.errors import InputError, Status
 from ifdsolve.game import Game
 from ifdsolve.provenance import provenance
 
@@ -101,6 +101,14 @@ class Equilibrium:
     def _repr_html_(self) -> str:
         table = self.to_pandas().to_html(index=False, max_rows=2 * _SHOWN)
         return f"<p>{html.escape(self._heading())}</p>{table}"
+
+
+def require_solved(equilibrium: object, asker: str) -> None:
+    if not isinstance(equilibrium, Equilibrium):
+        kind = type(equilibrium).__name__
+        raise InputError(f"{asker} takes an equilibrium, as from solve(game), not a {kind}.")
+    if equilibrium.status != Status.SOLVED:
+        raise InputError(f"{asker} needs a certified equilibrium. {equilibrium.message}")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

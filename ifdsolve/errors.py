@@ -21,6 +21,7 @@ class Status(StrEnum):
     UNDEFINED = "undefined"
     UNBOUNDED = "unbounded"
     UNCONVERGED = "unconverged"
+    UNSTABLE = "unstable"
     BAD_INPUT = "bad-input"
 
 

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ifdsolve.arrays import Array, finite, frozen
 from ifdsolve.errors import InputError, brief, number, unknown
+from ifdsolve.fitness.affine import AffineForm, affine_form
 from ifdsolve.fitness.base import Fitness
 from ifdsolve.fitness.compiled import CompiledFitness
 from ifdsolve.fitness.functions import Call, FunctionFitness
@@ -122,6 +123,16 @@ class Game:
         """One population ``n`` of total 1 that plays against itself, with fitness ``A @ n``."""
         return cls(**matrix_parts(A))
 
+    def to_nashpy(self) -> Any:
+        """The ``nashpy.Game`` of two species whose fitness is affine in the other's densities
+        alone. Its strategies are shares over the habitats that each species may enter."""
+        import nashpy
+
+        form = self._affine()
+        if form is None:
+            raise InputError("This is no bimatrix game: its fitness is not affine.")
+        return nashpy.Game(*form.bimatrix(self._totals, self.area, self._allowed))
+
     @property
     def title(self) -> str:
         return self._title
@@ -195,6 +206,10 @@ class Game:
         for name, value in self._values.items():
             lines.append(f"  {name} = {np.array2string(value, threshold=8, separator=', ')}")
         return "\n".join(lines)
+
+    def _affine(self) -> AffineForm | None:
+        rows = {name: np.broadcast_to(row, self.shape[1]) for name, row in self._values.items()}
+        return affine_form(self._program, self._fitness, self.species, rows)
 
     def _key(self, text: object) -> Key:
         parameters = [name for name in self._values if name != "area"]

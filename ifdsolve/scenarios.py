@@ -147,6 +147,12 @@ class Scenarios:
         inputs = {**self.values, **dict(zip(self.game.species, density, strict=True))}
         return np.broadcast_to(program.run(inputs)[0], self.shape[1:])
 
+    def by_name(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The parameters, habitat by scenario, and each species' totals."""
+        names, shape = self.game._values, self.shape[1:]
+        values = {name: np.broadcast_to(self.values[name], shape) for name in names}
+        return values, dict(zip(self.game.species, self.totals[:, 0], strict=True))
+
     def admissible(self) -> Array:
         """Which scenarios hold only values that `Game` would accept."""
         good = (self.area > 0).all(axis=0) & ~((self.totals < 0) | np.isinf(self.totals)).any((0, 1))

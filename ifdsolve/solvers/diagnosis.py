@@ -18,8 +18,7 @@ def obstacles(batch: Scenarios) -> Iterable[tuple[Array, str]]:
     game = batch.game
     if game._obstacles is None:
         return ()
-    values = {name: np.broadcast_to(batch.values[name], batch.shape[1:]) for name in game._values}
-    return game._obstacles(values, dict(zip(game.species, batch.totals[:, 0], strict=True)))
+    return game._obstacles(*batch.by_name())
 
 
 def diagnose(batch: Scenarios, last: Array) -> tuple[Status, str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -65,7 +65,16 @@ class Solutions:
     def finish(self, which: Array, guess: Array) -> Array:
         """Polish guesses on their support, so that empty habitats hold exactly 0; offer them."""
         part = self.batch.take(which).scaled_to(guess)
-        return self.offer(which, part.rescale(newton(part, guess, finishing=True)))
+        done = self.offer(which, part.rescale(newton(part, guess, flat=1e-10)))
+        if not done.all():
+            # Degenerate games: singular blocks cost digits, and tied habitats keep a little dust.
+            part, guess = part.take(~done), pick(guess, ~done)
+            swept = guess * (guess > 1e-4 * part.scale)
+            done[~done] = self.offer(which[~done], part.rescale(newton(part, swept, flat=1e-6)))
+        return done
+
+    def finisher(self, scenario: int) -> Callable[[Array], bool]:
+        return lambda guess: bool(self.finish(np.array([scenario]), guess)[0])
 
     def close(self, which: Array | int, status: Status, message: str = "") -> None:
         self.codes[which], self.pending[which] = STATUSES.index(status), False
@@ -162,7 +171,7 @@ def _last_resort(solutions: Solutions, scenario: int) -> None:
     which = np.array([scenario])
     one = solutions.batch.take(which)
     for seed in range(3):
-        last = follow_path(one, seed, lambda guess: bool(solutions.finish(which, guess)[0]))
+        last = follow_path(one, seed, solutions.finisher(scenario))
         if solutions.pending[scenario]:
             _try_scattered(solutions, which, seed)
         if solutions.codes[scenario] != STATUSES.index(Status.UNCONVERGED):

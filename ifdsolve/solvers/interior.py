@@ -39,7 +39,9 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
     level, slack, barrier = _start(batch, density)
     wait = np.zeros(batch.size)
     expected = taken = np.zeros(batch.shape)
-    for remaining in reversed(range(_STEPS)):
+    caution = np.broadcast_to(barrier / batch.scale**2, batch.shape)
+    steps = _STEPS + (min(batch.shape[1], 4 * _STEPS) if downhill else 0)
+    for step in range(1, steps + 1):
         active = batch.open
         fitness, jacobian = batch.linearise(density)
         divisor = density + ~active
@@ -47,14 +49,20 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
         diagonal = stiffness
         if downhill:
             diagonal = diagonal + _convexity(batch, jacobian, stiffness, density, divisor)
-            diagonal += _overshoot(batch, fitness - expected, taken)
-        if remaining < _STEPS - 8:
-            diagonal = diagonal + ridge(batch, jacobian, fitness, active)
+            caution = np.maximum(0.7 * caution, _overshoot(batch, fitness - expected, taken))
+            diagonal += caution
+        if step > 8:
+            diagonal = diagonal + 1e-10 * ridge(batch, jacobian, fitness, active)
         excess = np.where(active, fitness - level + push, 0.0)
         system = linear_system(batch, jacobian, diagonal, active)
         change, rise = system.solve(excess, batch.shortfall(density))
 
-        new_slack = np.maximum(push - stiffness * change, _KEPT * slack)
+        new_slack = push - stiffness * change
+        least = _KEPT * slack
+        if downhill:
+            # A habitat that turns attractive late must not wait for its slack to dwindle.
+            least = np.where(new_slack < 0, np.minimum(least, barrier / batch.scale), least)
+        new_slack = np.maximum(new_slack, least)
         new_density = batch.rescale(np.maximum(density + change, _KEPT * density))
         # Tapia's indicator: in a habitat that ends up empty, density falls faster than slack.
         occupied = new_density * slack > 0.5 * new_slack * density
@@ -64,14 +72,16 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
             taken = new_density - density
             expected = fitness + batch.predict(jacobian, taken)
         density, slack, level = new_density, new_slack, level + rise
-        barrier = barrier * np.clip(moved, 2 * _KEPT, 0.5)
+        # Going downhill takes many steps, and the barrier must not underflow on the way.
+        fastest = 0.7 if downhill and step > 12 else 2 * _KEPT
+        barrier = barrier * np.clip(moved, fastest, max(fastest, 0.5))
 
         wait -= 1
         stopped = ~np.isfinite(moved)
-        due = np.flatnonzero(((moved < _QUIET) & (wait < 0)) | (~stopped & (remaining == 0)))
+        due = np.flatnonzero(((moved < _QUIET) & (wait < 0)) | (~stopped & (step == steps)))
         if due.size:
             stopped[due] = finish(running[due], pick(density * occupied, due))
-            wait[due] = 1 + (_STEPS - remaining) // 8
+            wait[due] = 1 + step // 6
         if stopped.all():
             return
         if stopped.any():
@@ -79,7 +89,7 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
             batch, running, wait = batch.take(going), running[going], wait[going]
             density, slack = pick(density, going), pick(slack, going)
             level, barrier = pick(level, going), pick(barrier, going)
-            expected, taken = pick(expected, going), pick(taken, going)
+            expected, taken, caution = (pick(each, going) for each in (expected, taken, caution))
 
 
 def fitness_spread(batch: Scenarios, density: Array, fitness: Array, jacobian: Array) -> Array:
@@ -118,4 +128,4 @@ def _convexity(
     own = np.einsum("ss...->s...", blocks)
     own += stiffness
     concave = (own <= 0).any(axis=0) | (invert(blocks)[1] <= 0)
-    return concave * batch.response(jacobian, density) / divisor
+    return 2 * concave * batch.response(jacobian, density) / divisor

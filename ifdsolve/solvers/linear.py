@@ -87,12 +87,12 @@ def linear_system(
 
 
 def ridge(batch: Scenarios, jacobian: Array, fitness: Array, active: Array) -> Array:
-    """A diagonal too small to slow Newton's method, which lets it cross flat directions."""
+    """A typical slope for each entry. A trace of it on the diagonal crosses flat directions."""
     slope = batch.response(jacobian, active * batch.scale)
     least = np.where(active & (slope > 0), slope, np.inf).min(axis=1, keepdims=True)
     size = np.where(active, abs(fitness), 0).max(axis=1, keepdims=True)
     least = np.where(least < np.inf, least, np.where(size > 0, size, 1.0))
-    return 1e-10 * np.where(slope > 0, slope, least) / batch.scale
+    return np.where(slope > 0, slope, least) / batch.scale
 
 
 def invert(matrices: Array) -> tuple[Array, Array]:

@@ -15,19 +15,22 @@ _KEPT = 0.2
 _PATIENCE = 5
 
 
-def newton(batch: Scenarios, start: Array, *, finishing: bool = False, steps: int = 60) -> Array:
+def newton(batch: Scenarios, start: Array, *, flat: float = 0.0) -> Array:
     """Densities at which each species' fitness is level over its support; NaN if there are none.
 
-    Steps are damped to keep the support. When ``finishing`` from close by, they are not: a habitat
-    whose density would turn negative is emptied instead, and flat directions are tolerated.
+    Steps are damped to keep the support. To finish from close by, give ``flat``: slopes below that
+    part of a typical one are then tolerated, steps are whole, and a habitat whose density would
+    turn negative is emptied.
     """
+    finishing = flat > 0
+    steps = 60 if start[..., 0].size < 1000 else 20
     result = np.full(start.shape, np.nan)
     running = np.arange(batch.size)
     density = start
     smallest = np.full(batch.size, np.inf)
     setbacks = np.zeros(batch.size)
     for remaining in reversed(range(steps)):
-        change = newton_step(batch, density, finishing)
+        change = newton_step(batch, density, flat)
         relative = change / (density + (density == 0))
         fall, rise = -relative.min(axis=(0, 1)), relative.max(axis=(0, 1))
         size = np.maximum(fall, rise)
@@ -55,11 +58,11 @@ def newton(batch: Scenarios, start: Array, *, finishing: bool = False, steps: in
     return result
 
 
-def newton_step(batch: Scenarios, density: Array, regularised: bool) -> Array:
+def newton_step(batch: Scenarios, density: Array, flat: float) -> Array:
     """The full Newton step on the support of ``density``."""
     support = density > 0
     fitness, jacobian = batch.linearise(density)
-    diagonal = ridge(batch, jacobian, fitness, support) if regularised else None
+    diagonal = flat * ridge(batch, jacobian, fitness, support) if flat else None
     system = linear_system(batch, jacobian, diagonal, support)
     return system.solve(excess_fitness(batch, density, fitness), batch.shortfall(density))[0]
 

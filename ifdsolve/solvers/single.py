@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ifdsolve.certificate import TOLERANCE, check, read_tolerance
+from ifdsolve.certificate import TOLERANCE, read_tolerance
 from ifdsolve.equilibrium import Equilibrium
 from ifdsolve.errors import SolveError, Status
 from ifdsolve.game import Game
 from ifdsolve.scenarios import Scenarios, read_start
-from ifdsolve.solvers.gears import STATUSES, Solutions, solve_batch
-from ifdsolve.solvers.isolation import is_isolated
+from ifdsolve.solvers.every import solve_all
+from ifdsolve.solvers.gears import (
+    Solutions,
+    descend,
+    scattered_starts,
+    solve_batch,
+    with_natural_scale,
+)
+from ifdsolve.solvers.results import equilibrium_at
+from ifdsolve.stability.verdict import stability
 
 
 def solve(
-    game: Game, start: ArrayLike | None = None, tol: float = TOLERANCE, strict: bool = True
+    game: Game, start: ArrayLike | None = None, tol: float = TOLERANCE, strict: bool = True, *, stable: bool = False
 ) -> Equilibrium:
     """An ideal free distribution of ``game``: every species is only in its best habitats.
 
@@ -27,28 +38,43 @@ def solve(
     strict
         Whether to raise `SolveError` when there is no certified answer. If False, the result
         carries the failing ``status`` and a ``message``.
+    stable
+        Accept only an equilibrium that is proved stable to spatial perturbation.
     """
     batch = Scenarios.of(game)
     density = None if start is None else read_start(batch, start)
     equilibrium = equilibrium_at(solve_batch(batch, read_tolerance(tol), density), 0)
+    if stable and equilibrium.status == Status.SOLVED:
+        equilibrium = _stable_instead(equilibrium, tol)
     if strict and equilibrium.status != Status.SOLVED:
         raise SolveError(equilibrium.message, equilibrium.status)
     return equilibrium
 
 
-def equilibrium_at(solutions: Solutions, scenario: int, game: Game | None = None) -> Equilibrium:
-    """One scenario's answer. Give its ``game`` if that differs from the batch's own."""
-    game = game or solutions.batch.game
-    status, message = STATUSES[solutions.codes[scenario]], solutions.messages[scenario]
-    if status == Status.INVALID and not message and solutions.rejected is not None:
-        problems = check(game, solutions.rejected * game.area, solutions.tol).problems
-        message = f"The equilibrium found is not valid: {'; '.join(problems)}."
-    return Equilibrium(
-        game,
-        solutions.density[..., scenario].copy(),
-        solutions.fitness[..., scenario].copy(),
-        float(solutions.gap[scenario]),
-        status,
-        message,
-        _isolated=status == Status.SOLVED and is_isolated,
+def _stable_instead(first: Equilibrium, tol: float) -> Equilibrium:
+    verdicts = set()
+    for candidate in _candidates(first, tol):
+        verdict = stability(candidate).verdict
+        if verdict == "stable":
+            return candidate
+        verdicts.add(verdict)
+    message = (
+        f"No stable equilibrium was found; those found are {' or '.join(sorted(verdicts))}. List them "
+        "with solve_all (--all), and see with verify whether movement still reaches them."
     )
+    nothing = np.full(first.game.shape, np.nan)
+    return Equilibrium(first.game, nothing, nothing, np.nan, Status.UNSTABLE, message)
+
+
+def _candidates(first: Equilibrium, tol: float) -> Iterator[Equilibrium]:
+    """The first answer; then those reached downhill, which works at any size; then all."""
+    yield first
+    batch = with_natural_scale(Scenarios.of(first.game))
+    random = np.random.default_rng(0)
+    for _ in range(3 if batch.local else 0):
+        solutions = Solutions(batch, tol)
+        with np.errstate(all="ignore"):
+            descend(solutions, np.arange(1), scattered_starts(batch, random), downhill=True)
+        if solutions.solved[0]:
+            yield equilibrium_at(solutions, 0)
+    yield from solve_all(first.game, tol)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ifdsolve.arrays import EPS, Array
@@ -18,3 +20,25 @@ def best_habitats(batch: Scenarios, density: Array, fitness: Array) -> Array:
     slack += 16 * EPS * np.where(np.isfinite(fitness), abs(fitness), 0.0)
     level = np.where(occupied, fitness - slack, -np.inf).max(axis=1, keepdims=True)
     return occupied | (batch.open & (fitness + slack >= np.where(batch.free, 0.0, level)))
+
+
+def dense_jacobian(batch: Scenarios, jacobian: Array, entries: Array) -> Array:
+    """The Jacobian of a batch of one among ``entries``, a mask, as a square matrix."""
+    species, habitat = np.nonzero(entries.reshape(batch.shape[:2]))
+    if batch.local:
+        return jacobian[species[:, None], species, habitat, 0] * (habitat[:, None] == habitat)
+    return jacobian[species[:, None], habitat[:, None], species, habitat, 0]
+
+
+def complement(rows: Array) -> Array:
+    """Orthonormal columns that span the vectors orthogonal to independent ``rows``."""
+    return np.linalg.qr(np.atleast_2d(rows).T, mode="complete")[0][:, len(np.atleast_2d(rows)) :]
+
+
+def block_diagonal(blocks: Sequence[Array]) -> Array:
+    matrix = np.zeros([sum(block.shape[axis] for block in blocks) for axis in (0, 1)])
+    row = column = 0
+    for block in blocks:
+        matrix[row : row + block.shape[0], column : column + block.shape[1]] = block
+        row, column = row + block.shape[0], column + block.shape[1]
+    return matrix

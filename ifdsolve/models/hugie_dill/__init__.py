@@ -1,0 +1,13 @@
+"""Prey and predators that both choose their habitat.
+
+References
+----------
+Hugie and Dill (1994), Fish and game: a game theoretic approach to habitat selection by predators
+and prey. Journal of Fish Biology 45 (supplement A), 151-169.
+"""
+
+from ifdsolve.models.hugie_dill.model import exact, game
+from ifdsolve.models.hugie_dill.published import targets
+from ifdsolve.models.hugie_dill.surfaces import at_ratios, surface
+
+__all__ = ["at_ratios", "exact", "game", "surface", "targets"]

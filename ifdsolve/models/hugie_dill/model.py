@@ -1,0 +1,114 @@
+"""The game, for any number of habitats."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ifdsolve.arrays import finite
+from ifdsolve.certificate import TOLERANCE
+from ifdsolve.equilibrium import Equilibrium
+from ifdsolve.errors import InputError, SolveError, Status
+from ifdsolve.game import Condition, Game
+from ifdsolve.habitats import Habitats
+from ifdsolve.models.hugie_dill import solution
+from ifdsolve.scenarios import Scenarios
+from ifdsolve.solvers.gears import Solutions
+from ifdsolve.solvers.results import equilibrium_at
+
+_DEFINE = {
+    "busy": "1 + riskiness*dilution*prey + collision*interference*predator",
+    "death_rate": "riskiness*predator/busy + background_mortality",
+    "capture_rate": "riskiness*prey/busy",
+    "prey_surplus": "productivity*prey_efficiency/prey - prey_metabolism",
+    "predator_surplus": "capture_rate*prey_energy*predator_efficiency - predator_metabolism",
+    "prey_offspring": "(prey_surplus/death_rate - prey_growth)/prey_offspring_cost",
+    "predator_offspring": (
+        "(predator_lifespan*predator_surplus - predator_growth)/predator_offspring_cost"
+    ),
+}
+_MAY_BE_ZERO = ("interference", "dilution", "prey_growth", "predator_growth", "background_mortality")
+
+
+def game(
+    riskiness: ArrayLike = 0.005,
+    productivity: ArrayLike = 1.0,
+    area: ArrayLike | None = None,
+    interference: ArrayLike = 5.0,
+    dilution: ArrayLike = 5.0,
+    background_mortality: ArrayLike = 0.0,
+    *,
+    habitats: int | Iterable[object] | None = None,
+    prey: float = 10_000,
+    predator: float = 1_000,
+    collision: ArrayLike = 0.05,
+    prey_efficiency: float = 0.9,
+    prey_metabolism: float = 0.04,
+    prey_energy: float = 2.0,
+    prey_growth: float = 1.0,
+    prey_offspring_cost: float = 0.5,
+    predator_efficiency: float = 0.9,
+    predator_metabolism: float = 0.04,
+    predator_growth: float = 1.0,
+    predator_offspring_cost: float = 0.5,
+    predator_lifespan: float = 500.0,
+) -> Game:
+    """The game of ``prey`` and ``predator``, whose fitness is lifetime offspring::
+
+        busy   = 1 + R D d + C I d'
+        omega  = ((P F / d - M) / (R d' / busy + mu) - G) / O
+        omega' = (L' (R d V F' / busy - M') - G') / O'
+
+    Setting ``interference`` (I), ``dilution`` (D) or both to 0 gives the paper's other variants.
+    ``background_mortality`` (mu) is not in the paper. By default there are two habitats, or as
+    many as a row has values, and they share an area of 1,000 equally.
+    """
+    given = dict(locals())
+    structure = ("area", "habitats", "prey", "predator")
+    params = {name: finite(name, value) for name, value in given.items() if name not in structure}
+    rows = params if area is None else params | {"area": finite("area", area)}
+    if habitats is None and not any(row.ndim for row in rows.values()):
+        habitats = 2
+    layout = Habitats(habitats, rows)
+    return Game(
+        fitness={"prey": "prey_offspring", "predator": "predator_offspring"},
+        totals={"prey": prey, "predator": predator},
+        params=params,
+        area=1000 / layout.count if area is None else area,
+        habitats=layout.given or layout.count,
+        define=_DEFINE,
+        lifespan={"prey": "1/death_rate", "predator": "predator_lifespan"},
+        requires=[f"{name} {'>=' if name in _MAY_BE_ZERO else '>'} 0" for name in params],
+        conditions=[
+            Condition(
+                f"where({species} > 0, {species}_offspring > 0, 1)",
+                f"The lifetime offspring of {species} must be positive. {solution.HUNGER}",
+            )
+            for species in ("prey", "predator")
+        ],
+        obstacles=solution.obstacles,
+        title="Hugie and Dill's predator-prey habitat game",
+    )
+
+
+def exact(game: Game) -> Equilibrium:
+    """The certified equilibrium by the exact solution, without the general solver."""
+    if game._obstacles is not solution.obstacles:
+        raise InputError("exact takes a game made by hugie_dill.game.")
+    batch = Scenarios.of(game)
+    values, totals = batch.by_name()
+    if not solution.applies(values, totals)[0]:
+        raise InputError(
+            "The exact solution needs background_mortality = 0, fixed totals, and species' "
+            "constants that are the same in all habitats. Use solve."
+        )
+    solutions = Solutions(batch, TOLERANCE)
+    with np.errstate(all="ignore"):
+        for mask, reason in solution.obstacles(values, totals):
+            if mask[0]:
+                raise SolveError(reason, Status.INVALID)
+        if not solutions.offer(np.arange(1), np.array(solution.densities(values, totals)))[0]:
+            raise SolveError("The exact solution lost too many digits to be certified. Use solve.")
+    return equilibrium_at(solutions, 0)

@@ -1,0 +1,27 @@
+"""Turn one scenario of a solved batch into what users see."""
+
+from __future__ import annotations
+
+from ifdsolve.certificate import check
+from ifdsolve.equilibrium import Equilibrium
+from ifdsolve.errors import Status
+from ifdsolve.solvers.gears import STATUSES, Solutions
+from ifdsolve.solvers.isolation import is_isolated
+
+
+def equilibrium_at(solutions: Solutions, scenario: int) -> Equilibrium:
+    """The answer for one of a batch whose scenarios are all the game itself."""
+    game = solutions.batch.game
+    status, message = STATUSES[solutions.codes[scenario]], solutions.messages[scenario]
+    if status == Status.INVALID and not message and solutions.rejected is not None:
+        problems = check(game, solutions.rejected * game.area, solutions.tol).problems
+        message = f"The equilibrium found is not valid: {'; '.join(problems)}."
+    return Equilibrium(
+        game,
+        solutions.density[..., scenario].copy(),
+        solutions.fitness[..., scenario].copy(),
+        float(solutions.gap[scenario]),
+        status,
+        message,
+        _isolated=status == Status.SOLVED and is_isolated,
+    )

@@ -1,0 +1,153 @@
+"""A grid over some keys of a game, cut into blocks that are solved independently."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence, Sized
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ifdsolve.arrays import Array, finite, require_memory
+from ifdsolve.errors import InputError, brief
+from ifdsolve.game import Game
+from ifdsolve.keys import Key
+from ifdsolve.scenarios import Scenarios
+from ifdsolve.solvers.gears import STATUSES, solve_batch
+from ifdsolve.stability.verdict import judge
+
+Block = tuple[slice, ...]
+
+FIELDS = ("abundance", "density", "fitness")
+VERDICTS = ("", "stable", "unstable", "borderline", "undecided")
+#: The words that the small integers of a block's ``status`` and ``stability`` stand for.
+WORDS = {"status": np.array([str(each) for each in STATUSES]), "stability": np.array(VERDICTS)}
+
+#: Species-habitat pairs in a block. Blocks never depend on the workers, so neither do results.
+_BLOCK = 2**17
+
+
+def read_keys(game: Game, names: Sequence[str]) -> list[Key]:
+    keys = [game._key(name) for name in names]
+    for at, key in enumerate(keys):
+        if key in keys[:at]:
+            raise InputError(f"The keys {names[keys.index(key)]!r} and {names[at]!r} are the same.")
+    return keys
+
+
+def check_shape(game: Game, name: str, key: Key, values: Array) -> None:
+    """Require one number, or one row, for each scenario."""
+    rows = key.takes_rows and values.shape[1:] == (game.shape[1],)
+    if not values.size or (values.ndim != 1 and not rows):
+        also = f", or of rows with {game.shape[1]} numbers each" if key.takes_rows else ""
+        raise InputError(f"{name} needs a list of numbers{also}, not the shape {values.shape}.")
+
+
+def solve_points(
+    game: Game, varied: Mapping[Key, Array], size: int, tol: float, stability: bool = False
+) -> dict[str, Array]:
+    """The results for some scenarios, with the scenario on the first axis."""
+    solutions = solve_batch(Scenarios.of(game, varied, size), tol)
+    fields = solutions.density * solutions.batch.area, solutions.density, solutions.fitness
+    results = {name: field.transpose(2, 0, 1) for name, field in zip(FIELDS, fields, strict=True)}
+    results |= {"gap": solutions.gap, "status": solutions.codes}
+    if stability:
+        results["stability"] = np.zeros(size, np.int8)
+        for at in np.flatnonzero(solutions.solved):
+            one = slice(at, at + 1)
+            state = solutions.density[..., one], solutions.fitness[..., one]
+            verdict = judge(solutions.batch.take(one), *state).verdict
+            results["stability"][at] = VERDICTS.index(verdict)
+    return results
+
+
+def block_size(game: Game, slow: bool = False) -> int:
+    slow = slow or not game._fitness.local
+    return max(1, _BLOCK // math.prod(game.shape) // (64 if slow else 1))
+
+
+@dataclass(frozen=True)
+class Grid:
+    game: Game
+    axes: dict[str, Array]
+    tol: float
+    stability: bool
+
+    @classmethod
+    def of(cls, game: Game, values: Mapping[str, Any], tol: float, stability: bool) -> Grid:
+        if not isinstance(values, Mapping) or not values:
+            raise InputError(f"A sweep needs a table of keys and values, not {brief(values)}.")
+        axes = {}
+        for (name, given), key in zip(values.items(), read_keys(game, list(values)), strict=True):
+            if name in (*FIELDS, *WORDS, "gap", "species", "habitat", "finished"):
+                raise InputError(f"A sweep's results use the name {name!r}; rename the parameter.")
+            if isinstance(given, Sized) and getattr(given, "ndim", 1):
+                require_memory(64 * len(given), f"The list of values for {name}", "Use fewer.")
+            axes[name] = finite(f"A value of {name}", given)
+            check_shape(game, name, key, axes[name])
+        grid = cls(game, axes, tol, stability)
+        grid._require_admissible()
+        return grid
+
+    def _require_admissible(self) -> None:
+        """Refuse a value that is wrong whatever the other keys are, with `Game`'s own message."""
+        names = {self.game._key(name).name for name in self.axes}
+        if any(len(names & set(each.names)) > 1 for each in self.game._requires.values()):
+            return
+        for name, values in self.axes.items():
+            for extreme in (values.min(axis=0), values.max(axis=0)):
+                self.game.replace({name: extreme})
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values())
+
+    @property
+    def block_shape(self) -> tuple[int, ...]:
+        room, shape = block_size(self.game, self.stability), []
+        for length in reversed(self.shape):
+            shape.append(math.ceil(length / math.ceil(length / room)))
+            room = max(1, room // shape[-1])
+        return tuple(reversed(shape))
+
+    @property
+    def bytes(self) -> int:
+        """The size of the results."""
+        return math.prod(self.shape) * (24 * math.prod(self.game.shape) + 110)
+
+    def blocks(self) -> list[Block]:
+        sides = list(zip(self.shape, self.block_shape, strict=True))
+        return [
+            tuple(
+                slice(at * step, min((at + 1) * step, length))
+                for at, (length, step) in zip(corner, sides, strict=True)
+            )
+            for corner in np.ndindex(*(math.ceil(length / step) for length, step in sides))
+        ]
+
+    def variables(self) -> dict[str, tuple[tuple[str, ...], tuple[int, ...]]]:
+        """The dimensions and shape of each result."""
+        whole = (*self.axes, "species", "habitat"), (*self.shape, *self.game.shape)
+        single = ["gap", "status", "stability"] if self.stability else ["gap", "status"]
+        return dict.fromkeys(FIELDS, whole) | dict.fromkeys(single, (tuple(self.axes), self.shape))
+
+    def coordinates(self) -> dict[str, Any]:
+        """A key whose values are rows is numbered, and its rows are in ``<key>_row``."""
+        coordinates: dict[str, Any] = {}
+        for name, values in self.axes.items():
+            coordinates[name] = values if values.ndim == 1 else np.arange(len(values))
+            if values.ndim == 2:
+                coordinates[f"{name}_row"] = (name, "habitat"), values
+        names = {"species": self.game.species, "habitat": self.game.habitats}
+        return coordinates | {name: np.array(each, object) for name, each in names.items()}
+
+    def solve(self, block: Block) -> dict[str, Array]:
+        shape = tuple(side.stop - side.start for side in block)
+        positions = np.indices(shape).reshape(len(shape), -1)
+        varied = {
+            self.game._key(name): values[side].take(at, axis=0)
+            for (name, values), side, at in zip(self.axes.items(), block, positions, strict=True)
+        }
+        results = solve_points(self.game, varied, math.prod(shape), self.tol, self.stability)
+        return {name: each.reshape(*shape, *each.shape[1:]) for name, each in results.items()}

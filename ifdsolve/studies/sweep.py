@@ -1,0 +1,73 @@
+"""Solve a game at every point of a grid."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ifdsolve.arrays import require_memory
+from ifdsolve.certificate import TOLERANCE, read_tolerance
+from ifdsolve.game import Game
+from ifdsolve.provenance import provenance
+from ifdsolve.studies.execution import Executor, completed
+from ifdsolve.studies.grid import WORDS, Grid
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def sweep(
+    game: Game,
+    values: Mapping[str, ArrayLike],
+    executor: Executor = None,
+    *,
+    tol: float = TOLERANCE,
+    stability: bool = False,
+    store: str | os.PathLike[str] | None = None,
+) -> xr.Dataset:
+    """An equilibrium for each combination of the keys' values. A value may be a whole row.
+
+    The result has ``abundance``, ``density`` and ``fitness`` (one dimension a key, then species
+    and habitat), ``gap`` and ``status``. A point that fails holds NaN.
+
+    Parameters
+    ----------
+    executor
+        A ``concurrent.futures`` executor or a Dask client. It does not change the result.
+    stability
+        Add the verdict of each point, as ``stability``.
+    store
+        A Zarr folder to which finished blocks are written. A run that was cut short goes on
+        where it stopped, and the result is read from the store as it is needed.
+    """
+    grid = Grid.of(game, values, read_tolerance(tol), stability)
+    if store is not None:
+        from ifdsolve.studies.store import sweep_to_store
+
+        return sweep_to_store(grid, store, executor)
+    require_memory(
+        grid.bytes,
+        f"A grid of {math.prod(grid.shape):,} points",
+        "Use fewer points, or write to a store.",
+    )
+    import xarray as xr
+
+    variables = grid.variables()
+    arrays = {
+        name: np.empty(shape, WORDS[name].dtype if name in WORDS else float)
+        for name, (_, shape) in variables.items()
+    }
+    blocks = grid.blocks()
+    for at, results in completed(grid.solve, blocks, executor, "Sweeping"):
+        for name, result in results.items():
+            arrays[name][blocks[at]] = WORDS[name].take(result) if name in WORDS else result
+    return xr.Dataset(
+        {name: (variables[name][0], array) for name, array in arrays.items()},
+        grid.coordinates(),
+        provenance(game, grid.axes),
+    )
