@@ -9,3 +9,4 @@ from ifdsolve.version import __version__
 from ifdsolve.solvers.every import solve_all
 from ifdsolve.stability.verdict import stability
 from ifdsolve.studies.sweep import sweep
+from ifdsolve import models; import ifdsolve.models.hugie_dill

@@ -58,6 +58,14 @@ def pick(array: Array, scenarios: Array | slice) -> Array:
     return array.take(scenarios, axis=-1)
 
 
+def place(target: Array, positions: Array, source: Array, chosen: Array) -> None:
+    """Copy the ``chosen`` scenarios of ``source`` to their rising ``positions`` in ``target``."""
+    if positions[-1] - positions[0] + 1 == len(positions):
+        np.copyto(target[..., positions[0] : positions[-1] + 1], source, where=chosen.all() or chosen)
+    else:
+        target[..., positions[chosen]] = pick(source, chosen)
+
+
 def require_memory(size: float, what: str, advice: str) -> None:
     """Refuse work whose result, of ``size`` bytes, would take over half of the memory."""
     try:

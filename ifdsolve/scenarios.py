@@ -97,12 +97,15 @@ class Scenarios:
         return self.open * self.scale
 
     def count(self, density: Array) -> Array:
-        """The abundance of each species over all habitats."""
-        return (density * self.area).sum(axis=1, keepdims=True)
+        """The sum over habitats, weighted by area: of a density, the abundance."""
+        if len(self.area) == 1:
+            return density.sum(axis=-2, keepdims=True) * self.area
+        return (density * self.area).sum(axis=-2, keepdims=True)
 
     def shortfall(self, density: Array) -> Array:
         """How far each species is below its total; 0 if that is free."""
-        return np.where(self.free, 0.0, self.totals - self.count(density))
+        missing = self.totals - self.count(density)
+        return np.where(self.free, 0.0, missing) if self.free.any() else missing
 
     def rescale(self, density: Array) -> Array:
         """``density`` multiplied so as to meet each fixed total."""
@@ -155,12 +158,13 @@ class Scenarios:
 
     def admissible(self) -> Array:
         """Which scenarios hold only values that `Game` would accept."""
-        good = (self.area > 0).all(axis=0) & ~((self.totals < 0) | np.isinf(self.totals)).any((0, 1))
-        good &= ~((self.totals > 0) & ~self.game._allowed.any(axis=1)[:, None, None]).any((0, 1))
-        for value in self.values.values():
-            good &= np.isfinite(value).all(axis=0)
-        for program in self.game._requires.values():
-            good &= np.atleast_2d(program.run(self.values)[0] != 0).all(axis=0)
+        homeless = (self.totals > 0) & ~self.game._allowed.any(axis=1)[:, None, None]
+        good = ~(homeless | (self.totals < 0) | np.isinf(self.totals)).any(axis=(0, 1))
+        tests = [self.area > 0, *map(np.isfinite, self.values.values())]
+        tests += [program.run(self.values)[0] != 0 for program in self.game._requires.values()]
+        for passed in tests:
+            if not passed.all():
+                good &= np.atleast_2d(passed).all(axis=0)
         return good
 
 

@@ -44,7 +44,7 @@ FUNCTIONS: Arithmetic = {
 
 
 def _as_number(compare: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda left, right: compare(left, right) * 1.0
+    return lambda left, right: np.float64(compare(left, right))
 
 
 NUMPY: Arithmetic = {
@@ -65,6 +65,10 @@ class Program:
 
     steps: tuple[tuple[Any, ...], ...]
     outputs: tuple[int, ...]
+
+    def __hash__(self) -> int:
+        # Programs are looked up in a cache at every evaluation.
+        return hash((len(self.steps), self.steps[-1], self.outputs))
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ifdsolve.arrays import Array, pick, require_memory
+from ifdsolve.arrays import Array, pick, place, require_memory
 from ifdsolve.certificate import meets_conditions, species_gaps
 from ifdsolve.errors import Status
 from ifdsolve.scenarios import Scenarios
@@ -19,7 +19,7 @@ from ifdsolve.solvers.path import follow_path
 STATUSES = tuple(Status)
 
 #: Numbers in a chunk's Jacobian, few enough for its working arrays to stay in the cache.
-_CHUNK = 2**15
+_CHUNK = 2**16
 
 
 class Solutions:
@@ -52,8 +52,8 @@ class Solutions:
         gap = gaps.max(axis=0)
         certified = gap <= self.tol
         valid = certified & meets_conditions(part, density)
-        self.density[..., which[valid]] = pick(density, valid)
-        self.fitness[..., which[valid]] = pick(fitness, valid)
+        place(self.density, which, density, valid)
+        place(self.fitness, which, fitness, valid)
         self.gap[which[valid]] = gap[valid]
         self.close(which[valid], Status.SOLVED)
         if (invalid := certified & ~valid).any():

@@ -23,7 +23,8 @@ Finish = Callable[[Array, Array], Array]
 _STEPS = 80
 #: The most that a density or a shortfall may fall in one step.
 _KEPT = 0.01
-#: When less than this part of each species moves in a step, the support is worth a try.
+#: When less than this part of each species moves in a step, and less than one habitat's
+#: worth, the support is worth a try.
 _QUIET = 1e-3
 
 
@@ -40,6 +41,7 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
     wait = np.zeros(batch.size)
     expected = taken = np.zeros(batch.shape)
     caution = np.broadcast_to(barrier / batch.scale**2, batch.shape)
+    quiet = min(_QUIET, 1 / batch.shape[1])
     steps = _STEPS + (min(batch.shape[1], 4 * _STEPS) if downhill else 0)
     for step in range(1, steps + 1):
         active = batch.open
@@ -78,7 +80,7 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
 
         wait -= 1
         stopped = ~np.isfinite(moved)
-        due = np.flatnonzero(((moved < _QUIET) & (wait < 0)) | (~stopped & (step == steps)))
+        due = np.flatnonzero(((moved < quiet) & (wait < 0)) | (~stopped & (step == steps)))
         if due.size:
             stopped[due] = finish(running[due], pick(density * occupied, due))
             wait[due] = 1 + step // 6

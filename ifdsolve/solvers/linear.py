@@ -33,8 +33,8 @@ class BlockSystem:
         if not every:
             self.inverse *= pairs
 
-        self.area, self.bordered = batch.area, _bordered(batch, active)
-        levels = (self.inverse * self.area).sum(axis=2, keepdims=True)
+        self.count, self.bordered = batch.count, _bordered(batch, active)
+        levels = batch.count(self.inverse)
         if not self.bordered.all():
             identity = np.eye(count)[..., None, None]
             levels = np.where(self.bordered[:, None] & self.bordered, levels, identity)
@@ -43,9 +43,10 @@ class BlockSystem:
     def solve(self, excess: Array, shortfall: Array) -> tuple[Array, Array]:
         """``dx`` and ``dL``. ``excess`` must be finite in inactive entries too."""
         unbalanced = _times(self.inverse, excess)
-        surplus = (unbalanced * self.area).sum(axis=1, keepdims=True) - shortfall
+        surplus = self.count(unbalanced) - shortfall
         level = _times(self.levels_inverse, surplus * self.bordered)
-        return unbalanced - _times(self.inverse, level), level
+        unbalanced -= _times(self.inverse, level)
+        return unbalanced, level
 
     @property
     def orientation(self) -> Array:

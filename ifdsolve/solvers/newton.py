@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ifdsolve.arrays import Array, pick
+from ifdsolve.arrays import Array, pick, place
 from ifdsolve.scenarios import Scenarios
 from ifdsolve.solvers.linear import linear_system, ridge
 
@@ -31,7 +31,7 @@ def newton(batch: Scenarios, start: Array, *, flat: float = 0.0) -> Array:
     setbacks = np.zeros(batch.size)
     for remaining in reversed(range(steps)):
         change = newton_step(batch, density, flat)
-        relative = change / (density + (density == 0))
+        relative = change / (density if density.all() else density + (density == 0))
         fall, rise = -relative.min(axis=(0, 1)), relative.max(axis=(0, 1))
         size = np.maximum(fall, rise)
         stalled = size > 0.9 * smallest
@@ -49,7 +49,7 @@ def newton(batch: Scenarios, start: Array, *, flat: float = 0.0) -> Array:
         if stopped.any():
             # Rounding can stall the steps short of settling. The certificate will judge those.
             close = stopped & (finishing | (size < 0.1))
-            result[..., running[close]] = pick(density, close)
+            place(result, running, density, close)
             if stopped.all():
                 break
             going = np.flatnonzero(~stopped)

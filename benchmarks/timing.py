@@ -1,0 +1,37 @@
+"""What the benchmarks share. Import it first: it puts every library on one thread."""
+
+import os
+import subprocess
+import sys
+import time
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+
+def best_of(repeats, work):
+    """The least time that ``work`` takes, and its result."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - began)
+    return min(times), result
+
+
+def in_own_process(*arguments):
+    """Run Python with ``arguments``; return its time, peak memory in GB and output."""
+    began = time.perf_counter()
+    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True) as child:
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"{arguments} failed")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - began, usage.ru_maxrss * unit / 1e9, output
+
+
+def report(what, figure, *, at_least=None, at_most=None, unit="x"):
+    met = figure >= at_least if at_most is None else figure <= at_most
+    target = f"at least {at_least}" if at_most is None else f"at most {at_most}"
+    print(f"{what}: {figure:.3g}{unit} (target {target}{unit}: {'met' if met else 'MISSED'})")
