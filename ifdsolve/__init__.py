@@ -10,3 +10,7 @@ from ifdsolve.solvers.every import solve_all
 from ifdsolve.stability.verdict import stability
 from ifdsolve.studies.sweep import sweep
 from ifdsolve import models; import ifdsolve.models.hugie_dill
+from ifdsolve.dynamics import rules
+from ifdsolve.dynamics.simulation import simulate
+from ifdsolve.dynamics.verification import verify
+from ifdsolve.dynamics.comparison import compare_rules

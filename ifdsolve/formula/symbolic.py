@@ -91,3 +91,7 @@ def compile_expressions(inputs: Sequence[Expression], outputs: Sequence[Expressi
     """A function from rows of inputs to rows of outputs; interpreted where LLVM is missing."""
     backend = "llvm" if se.have_llvm else "lambda"
     return se.Lambdify(list(inputs), list(outputs), backend=backend, cse=True, real=True)
+
+
+def derivative(expression: Expression, symbol: Expression) -> Expression:
+    return se.diff(expression, symbol)

@@ -98,6 +98,9 @@ def solve_batch(batch: Scenarios, tol: float, start: Array | None = None) -> Sol
             "A game whose fitness reads other habitats, at this size,",
             "Use fewer habitats, or fitness that depends on each habitat's own densities.",
         )
+    # Freeing one large, untouched block tells glibc to keep freed memory of that size. Otherwise
+    # it hands the working arrays back after every step, and page faults take a third of the time.
+    np.empty(30 * 2**20, np.uint8)
     with np.errstate(all="ignore"):
         solutions = Solutions(with_natural_scale(batch), tol)
         solutions.close(np.flatnonzero(~batch.admissible()), Status.BAD_INPUT)

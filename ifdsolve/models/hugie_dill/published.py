@@ -1,1 +1,81 @@
-def targets(): ...
+"""The paper's results, and reference values worked out from its equations, computed afresh."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ifdsolve.dynamics.base import Difference
+from ifdsolve.dynamics.simulation import simulate
+from ifdsolve.models.hugie_dill.model import game
+from ifdsolve.models.hugie_dill.surfaces import at_ratios, surface
+from ifdsolve.models.results import Target
+from ifdsolve.solvers.single import solve
+from ifdsolve.studies.execution import Executor
+
+NAME = "hugie-dill"
+
+_paper = partial(Target.within, NAME)
+_reference = partial(Target.within, NAME, source="reference")
+
+#: The density ratios of prey and predators, without and with interference. None: no valid one.
+_RATIOS = {
+    (2, 1): ([0.5, 1.727272727], [0.548878857, 1.607579797]),
+    (1, 2): ([1, 4], [1.230769231, 3.142857143]),
+    (2, 2): ([0.5, 14], [0.677520313, 7.123105626]),
+    (0.5, 2): ([2, 2], [2.248562601, 1.826957113]),
+    (2, 0.5): ([0.5, 0.5], [0.444728557, 0.547358224]),
+    (0.3, 0.5): (None, [2.301677847, 0.044169462]),
+    (4, 4): (None, None),
+}
+
+
+def targets(executor: Executor = None) -> list[Target]:
+    """Every target of the paper, computed now by the general solver."""
+    return [*_claims(executor), *_equilibria(), *_dynamics()]
+
+
+def _claims(executor: Executor) -> Iterator[Target]:
+    result = surface(executor=executor)
+    matching = result.ratio.sel(interference=0, species="prey") * result.riskiness_ratio
+    extremes = [matching.min(), matching.max()]
+    yield _paper("without interference, prey match safety: range of d1 R1 / d2 R2", [1, 1], extremes, 1e-9)
+    with_dilution, without = (solve(at_ratios(2, 2, dilution=each)).density for each in (5, 0))
+    yield _paper("change in densities due to dilution", 0, abs(with_dilution - without).max(), 1e-9)
+    invalid = (result.status == "invalid").sum(["riskiness_ratio", "productivity_ratio"])
+    yield _reference("invalid points of 41 x 41, I = 0 and 5", [330, 268], invalid, 0)
+
+
+def _equilibria() -> Iterator[Target]:
+    for ratios, rows in _RATIOS.items():
+        for interference, wanted in zip((0, 5), rows, strict=True):
+            found = solve(at_ratios(*ratios, interference=interference), strict=False)
+            name = f"density ratios at {ratios}, I = {interference}"
+            if wanted is None:
+                status = str(found.status)
+                yield Target(NAME, name, "invalid", status, status == "invalid", "reference")
+            else:
+                yield _reference(name, wanted, found.ratio(0, 1), 1e-9)
+    four = game((0.004, 0.006, 0.005, 0.005), (1.4, 0.8, 1.1, 0.7), (100, 200, 300, 400))
+    prey, predators = solve(four).density
+    wanted = [14.19539826, 8.25519769, 10.72688156, 9.27839042]
+    yield _reference("four habitats, prey", wanted, prey, 1e-8)
+    wanted = [1.65199062, 0.93029139, 1.33872252, 0.61781476]
+    yield _reference("four habitats, predators", wanted, predators, 1e-8)
+    refuge = solve(at_ratios(4, 4, background_mortality=0.001)).density.ravel()
+    yield _reference("refuge, both species", [12.54861208, 7.45138792, 2, 0], refuge, 1e-8)
+
+
+def _dynamics() -> Iterator[Target]:
+    for strength, wanted in ((5, 4063), (0, 14336)):
+        variant = at_ratios(2, 2, interference=strength, dilution=strength)
+        run = simulate(variant, Difference(), np.ones((2, 2)), until=int(1.2 * wanted))
+        shares = run.abundance[..., 0] / run.abundance.sum(axis=2)
+        if strength:
+            yield _reference("shares after 1 step", [0.50067512, 0.50228079], shares[1], 1e-8)
+            yield _reference("shares after 100 steps", [0.52389755, 0.69683434], shares[100], 1e-8)
+        apart = abs(shares - solve(variant).share[:, 0]).max(axis=1)
+        name = f"steps to come within 1e-8, D = I = {strength}"
+        yield _reference(name, wanted, np.argmax(apart < 1e-8), 0)

@@ -1,0 +1,1 @@
+"""Movement rules, and whether animals that follow them reach an equilibrium."""

@@ -1,0 +1,72 @@
+"""All rules side by side on one game."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ifdsolve.dynamics import rules as library
+from ifdsolve.dynamics.base import Rules
+from ifdsolve.dynamics.simulation import simulate
+from ifdsolve.dynamics.start import distance
+from ifdsolve.game import Game
+from ifdsolve.progress import progress
+from ifdsolve.provenance import provenance
+from ifdsolve.scenarios import Scenarios
+from ifdsolve.solvers.single import solve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: The rules that need no argument.
+STANDARD = (
+    "replicator",
+    "logit",
+    "best_response",
+    "instant_ifd",
+    "random",
+    "exp_difference",
+    "exp_departure",
+    "exp_uphill",
+    "linear_uphill",
+    "below_mean",
+)
+
+
+def compare_rules(
+    game: Game,
+    rules: Mapping[str, Rules] | None = None,
+    start: ArrayLike | None = None,
+    until: float | None = None,
+    growth: bool = False,
+) -> pd.DataFrame:
+    """A row for each of the named ``rules``; by default the standard ones as they come.
+
+    ``distance`` is the largest part of any species that, on average over the attractor, is away
+    from the nearby ideal free distribution for the mean totals.
+    """
+    import pandas as pd
+
+    rules = rules or {name: getattr(library, name)() for name in STANDARD}
+    rows = []
+    with progress("Simulating", len(rules)) as advance:
+        for name, rule in rules.items():
+            run = simulate(game, rule, start, until, growth)
+            totals = dict(zip(game.species, run.mean.sum(axis=1), strict=True))
+            apart = np.nan
+            if run.outcome != "undecided":
+                held = game.replace({f"total[{each}]": total for each, total in totals.items()})
+                ideal = solve(held, run.mean, strict=False)
+                apart = distance(Scenarios.of(held), run.mean, ideal.abundance)
+            rows.append(
+                {"rule": name, "outcome": run.outcome, "period": run.period, "is_ifd": run.is_ifd}
+                | {f"total[{each}]": total for each, total in totals.items()}
+                | {"distance": apart, "status": run.status, "message": run.message}
+            )
+            advance(1)
+    table = pd.DataFrame(rows)
+    table.attrs = provenance(game)
+    return table

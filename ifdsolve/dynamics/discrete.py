@@ -1,0 +1,89 @@
+"""The evolutionary difference equation as a map on abundances, and its linearisation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ifdsolve.arrays import Array
+from ifdsolve.scenarios import Scenarios
+from ifdsolve.stability.tangent import complement, dense_jacobian
+
+
+class StepUndefinedError(Exception):
+    """The next step cannot be taken; the message says why."""
+
+
+class DifferenceMap:
+    """It works in log abundances, so that a share can fall past 1e-300 and still recover."""
+
+    def __init__(self, batch: Scenarios, steps: Array, growth: bool = False) -> None:
+        """``steps`` multiply the fitness of the species that have no lifespan."""
+        game = batch.game
+        self.batch, self.steps = batch, steps.reshape(-1, 1)
+        self.grows = growth | batch.free[:, 0]
+        self.lifespans = {
+            at: game._lifespans[name]
+            for at, name in enumerate(game.species)
+            if name in game._lifespans and not self.grows[at, 0]
+        }
+
+    def log_multipliers(self, abundance: Array, fitness: Array) -> Array:
+        totals = abundance.sum(axis=1, keepdims=True)
+        mean = np.where(abundance > 0, abundance * fitness, 0).sum(axis=1, keepdims=True) / totals
+        logs = self.steps * (fitness - np.where(self.grows, 0.0, mean))
+        for species, program in self.lifespans.items():
+            lifespan = self.batch.evaluate(program, abundance[..., None] / self.batch.area)[:, 0]
+            relative = np.where(fitness[species] > 0, fitness[species] / mean[species], np.nan)
+            logs[species] = np.log(relative) / np.where(lifespan > 0, lifespan, np.nan)
+        return logs
+
+    def step(self, logs: Array) -> Array:
+        """The next log abundances, for all species from the same old state."""
+        present = logs > -np.inf
+        abundance = np.exp(np.maximum(logs, logs.max(axis=1, keepdims=True) - 300)) * present
+        fitness = self.batch.value(abundance[..., None] / self.batch.area)[..., 0]
+        change = np.where(present, self.log_multipliers(abundance, fitness), 0.0)
+        if not np.isfinite(change).all():
+            raise StepUndefinedError(self._cause(change, fitness))
+        logs = logs + change
+        peak = logs.max(axis=1, keepdims=True)
+        total = peak + np.log(np.exp(logs - peak).sum(axis=1, keepdims=True))
+        wanted = np.log(self.batch.totals[:, 0])
+        return np.where(present, logs - np.where(self.grows, 0.0, total - wanted), -np.inf)
+
+    def _cause(self, change: Array, fitness: Array) -> str:
+        game, bad = self.batch.game, ~np.isfinite(change)
+        worst = np.where(bad, np.where(np.isfinite(fitness), fitness, -np.inf), np.inf)
+        species, habitat = np.unravel_index(worst.argmin(), bad.shape)
+        need = "positive fitness and lifespan" if species in self.lifespans else "finite fitness"
+        return (
+            f"the fitness of {game.species[species]} is {fitness[species, habitat]:.3g} in habitat "
+            f"{game._habitats.name(int(habitat))}, and the step needs {need}"
+        )
+
+    def rates(self, density: Array, jacobian: Array, fitness: Array) -> Array:
+        """The matrix R, among occupied habitats, for which a step multiplies a small
+        displacement from an equilibrium by I + R."""
+        batch, occupied = self.batch, density[..., 0] > 0
+        weights = self.steps * np.ones(occupied.shape)
+        for species, program in self.lifespans.items():
+            weights[species] = 1 / (fitness[species] * batch.evaluate(program, density))[:, 0]
+        owner = np.nonzero(occupied)[0]
+        fixed = [at for at in np.unique(owner) if not self.grows[at, 0]]
+        abundance = (density * batch.area)[occupied, 0]
+        member = np.array([owner == at for at in fixed], float).reshape(len(fixed), len(owner))
+        shares = member * abundance / (member @ abundance)[:, None]
+        centre = np.eye(len(owner)) - member.T @ shares
+        slopes = dense_jacobian(batch, jacobian, occupied) * density[occupied, 0]
+        basis = complement(shares)
+        return basis.T @ centre @ (weights[occupied, None] * (centre @ slopes)) @ basis
+
+
+def natural_steps(batch: Scenarios, density: Array, fitness: Array, jacobian: Array) -> Array:
+    """For each species, 1 over the most that its fitness responds to, or differs by."""
+    occupied = density > 0
+    level = np.where(occupied, fitness, -np.inf).max(axis=1, keepdims=True)
+    behind = abs(np.where(batch.free, 0.0, level) - fitness)
+    rate = np.where(occupied, batch.response(jacobian, density) + behind, 0).max(axis=1)
+    nearest = np.where(batch.open & (behind > 0), behind, np.inf).min(axis=1)
+    return 1 / np.where(rate > 0, rate, np.where(nearest < np.inf, nearest, 1.0))

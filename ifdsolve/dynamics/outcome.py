@@ -1,0 +1,122 @@
+"""Name how a run ends: at rest, on a cycle, or neither yet."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ifdsolve.arrays import Array
+from ifdsolve.dynamics.stationary import LARGEST, eigenvalues, settle
+from ifdsolve.dynamics.system import System
+
+#: How near, in shares and relative totals, counts as arrived.
+ARRIVED = 1e-6
+
+_REPEATS = 3
+_MOST_LOOPS = 8
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """States at the nodes of a quadrature over one whole period, with its weights."""
+
+    period: float
+    states: Array
+    weights: Array
+
+
+def find_rest(system: System, times: Array, states: Array, resolution: float) -> Array | None:
+    """The rest point, in plain coordinates, if the run has arrived at one and will stay."""
+    first = min(np.searchsorted(times, 0.9 * times[-1]), len(times) - 2)
+    recent = system.unlog(states[first:])
+    end = recent[-1]
+    # A rare type that is still multiplying is only pausing, however long the pause.
+    rising = system.velocity(states[-1]) * times[-1] > 1e-6
+    if (system.is_log & (end < 10 * ARRIVED) & rising).any():
+        return None
+    scale = np.maximum(end, 1)
+    if resolution:
+        later = system.unlog(states[len(states) // 2 :])
+        return recent.mean(axis=0) if _spread(later, scale) <= resolution else None
+    if _spread(recent, scale) > 1e3 * ARRIVED:
+        return None
+
+    plain = system.as_plain()
+    if system.size > LARGEST:
+        # Too large for Newton's method, so each species must have all but stopped.
+        before, now = (abs(plain.velocity(each)) for each in (system.unlog(states[0]), end))
+        shares = [part.shares for part in plain.parts]
+        slowed = all(now[each].max() <= 1e-5 * before[each].max() for each in shares)
+        return end if slowed and _spread(recent, scale) < 1e-2 * ARRIVED else None
+    rest = settle(plain, end, steps=25)
+    if rest is None or (abs(rest - end) / scale).max() > ARRIVED:
+        return None
+    if all(rule.smooth for rule in system.rules) and np.ptp(states, axis=0).max() > 1e-12:
+        values = eigenvalues(plain, rest)
+        if values.size and values[0].real > 1e-6 * abs(values).max() + 1e-6 / times[-1]:
+            return None
+    return np.where(rest > 1e-11, rest, 0.0)
+
+
+def _spread(plain: Array, scale: Array) -> float:
+    return float((np.ptp(plain, axis=0) / scale).max())
+
+
+def find_cycle(system: System, times: Array, states: Array, resolution: float) -> Cycle | None:
+    """The cycle, if the last few periods repeat each other and show no trend."""
+    from scipy.interpolate import CubicSpline
+
+    first = int(np.searchsorted(times, 0.2 * times[-1]))
+    first = max(first, len(times) - 2_000_000 // system.size)
+    times, states = times[first:], states[first:]
+    if len(times) < 30:
+        return None
+    plain = system.unlog(states)
+    late = plain[np.searchsorted(times, (times[0] + 2 * times[-1]) / 3) :]
+    swing = np.ptp(late, axis=0) / np.maximum(late.max(axis=0), 1)
+    if swing.max() < max(ARRIVED, resolution):
+        return None
+    # What is dying out, or has no part in the cycle, need not repeat.
+    dying = system.is_log & (late.max(axis=0) < 1e-8) & (states[-1] < states[0])
+    size = np.ptp(states[-len(late) :, ~dying], axis=0).max()
+
+    lead = int(swing.argmax())
+    middle = (states[-len(late) :, lead].max() + states[-len(late) :, lead].min()) / 2
+    crossings = _upward(times, states[:, lead] - middle)
+    spline = CubicSpline(times, states)
+    marks = spline(crossings)[:, ~dying]
+    tolerance = max(1e-4, resolution)
+    for loops in range(1, _MOST_LOOPS + 1):
+        when, where = crossings[::-loops], marks[::-loops]
+        if len(when) <= _REPEATS:
+            return None
+        periods, drift = -np.diff(when), abs(where - where[0]).max(axis=1) / size
+        repeats = np.ptp(periods[:_REPEATS]) <= tolerance * periods[0]
+        if repeats and drift[: _REPEATS + 1].max() <= tolerance:
+            # A slow spiral repeats too, but strays further the further back one looks.
+            steady = drift[len(drift) // 2] <= 3 * tolerance
+            return _one_period(spline, when[1], when[0]) if steady else None
+    return None
+
+
+def _upward(times: Array, values: Array) -> Array:
+    from scipy.interpolate import CubicSpline
+
+    spline = CubicSpline(times, values)
+    at = np.flatnonzero((values[:-1] < 0) & (values[1:] >= 0))
+    low, high = times[at], times[at + 1]
+    for _ in range(45):
+        middle = (low + high) / 2
+        below = spline(middle) < 0
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return high
+
+
+def _one_period(spline: Any, begin: float, end: float) -> Cycle:
+    knots = np.concatenate([[begin], spline.x[(spline.x > begin) & (spline.x < end)], [end]])
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    widths = np.diff(knots)[:, None] / 2
+    times = knots[:-1, None] + widths * (1 + nodes)
+    return Cycle(end - begin, spline(times.ravel()), (widths * weights).ravel() / (end - begin))

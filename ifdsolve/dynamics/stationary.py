@@ -1,0 +1,61 @@
+"""The linearisation of a system in plain coordinates, and Newton's method for its rest points."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ifdsolve.arrays import Array
+from ifdsolve.dynamics.system import System
+from ifdsolve.stability.tangent import complement
+
+#: The largest state for which dense Jacobians are formed.
+LARGEST = 400
+
+_STEP = 2.0**-20
+
+
+def linearised(system: System, state: Array) -> tuple[Array, Array]:
+    """The Jacobian on the directions that keep shares summing to 1, and those directions."""
+    here = system.velocity(state)
+    columns = []
+    for axis, value in zip(np.eye(system.size), state, strict=True):
+        step = _STEP * max(value, 1e-3)
+        ahead = system.velocity(state + step * axis) - here
+        if value > step:
+            columns.append((ahead + here - system.velocity(state - step * axis)) / (2 * step))
+        else:
+            further = system.velocity(state + 2 * step * axis) - here
+            columns.append((4 * ahead - further) / (2 * step))
+    sums = np.zeros((len(system.parts), system.size))
+    for row, part in zip(sums, system.parts, strict=True):
+        row[part.shares] = 1
+    basis = complement(sums)
+    return basis.T @ np.array(columns).T @ basis, basis
+
+
+def settle(system: System, state: Array, steps: int = 50) -> Array | None:
+    """The rest point that Newton's method reaches from ``state``, if any."""
+    for _ in range(steps):
+        jacobian, basis = linearised(system, state)
+        velocity = basis.T @ system.velocity(state)
+        if not (np.isfinite(jacobian).all() and np.isfinite(velocity).all()):
+            return None
+        if not velocity.any():
+            return state
+        # Species may move at very different speeds, and none may be taken for still.
+        rates = abs(jacobian).sum(axis=1) + abs(velocity)
+        rates[rates == 0] = 1
+        scaled, wanted = jacobian / rates[:, None], -velocity / rates
+        solution = np.linalg.lstsq(scaled, wanted, rcond=1e-9)[0]
+        step = basis @ solution
+        size = (abs(step) / np.maximum(state, 1)).max()
+        state = system.unlog(state + step * (1 if size < 0.25 else 0.25 / size))
+        if size < 1e-9:
+            return state if abs(scaled @ solution - wanted).max() < 1e-7 else None
+    return None
+
+
+def eigenvalues(system: System, state: Array) -> Array:
+    """In falling order of real part."""
+    values = np.linalg.eigvals(linearised(system, state)[0]).astype(complex)
+    return values[np.argsort(-values.real, kind="stable")]

@@ -1,0 +1,178 @@
+"""A game and its species' rules as one system of differential equations.
+
+The state holds each species' shares, and then the totals of those that grow::
+
+    d share/dt = the rule's change,    d total/dt = total * mean fitness
+
+For integration, totals and the shares of rules that keep empty habitats empty are held as
+logarithms, which survive shares of 1e-60. For finding rest points all is held plain.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ifdsolve.arrays import Array
+from ifdsolve.dynamics import rules as library
+from ifdsolve.dynamics.base import FlowRule, Rule
+from ifdsolve.dynamics.tracing import Compiled, Symbolic
+from ifdsolve.errors import InputError
+from ifdsolve.formula.symbolic import SYMENGINE, worth_compiling
+from ifdsolve.scenarios import Scenarios
+
+Field = Callable[[float, Array], Array]
+
+#: The share at which an empty habitat's fitness is read.
+_RARE = 1e-150
+_MOST_COMPILED = 16
+
+
+@dataclass(frozen=True)
+class Part:
+    """Where one species stands in the state."""
+
+    species: int
+    rule: Rule
+    #: The habitats that it may enter, and those of them that have a share in the state.
+    allowed: Array
+    held: Array
+    shares: slice
+    logarithmic: bool
+    #: Its total at the start, and the place in the state of the total relative to that.
+    total: float
+    growth: int | None
+
+
+class System:
+    def __init__(
+        self,
+        batch: Scenarios,
+        rules: list[Rule],
+        start: Array,
+        growth: bool,
+        *,
+        plain: bool = False,
+        every_habitat: bool = False,
+    ) -> None:
+        """``start`` holds abundances. With ``every_habitat``, even those that a rule can never
+        fill are part of the state."""
+        self.batch, self.rules, self.start, self.growth = batch, rules, start, growth
+        self.plain = plain
+        self.parts: list[Part] = []
+        self.size = 0
+        for species, (rule, row) in enumerate(zip(rules, start, strict=True)):
+            if not row.any():
+                continue
+            allowed = np.flatnonzero(batch.game._allowed[species])
+            sealed = rule.keeps_empty and not rule.mixing and not every_habitat
+            held = np.flatnonzero(row[allowed] > 0) if sealed else np.arange(len(allowed))
+            shares = slice(self.size, self.size + len(held))
+            grows = growth or bool(batch.free[species].any())
+            place = shares.stop if grows else None
+            logarithmic = sealed and not plain
+            total = float(row.sum())
+            self.parts.append(Part(species, rule, allowed, held, shares, logarithmic, total, place))
+            self.size = shares.stop + grows
+        if not self.parts:
+            raise InputError("There are no animals to move: every total is 0.")
+        self.is_log = np.zeros(self.size, bool)
+        for part in self.parts:
+            self.is_log[part.shares] = part.logarithmic
+            if part.growth is not None:
+                self.is_log[part.growth] = not plain
+
+    def as_plain(self) -> System:
+        return System(self.batch, self.rules, self.start, self.growth, plain=True)
+
+    def initial(self) -> Array:
+        state = np.ones(self.size)
+        for part in self.parts:
+            state[part.shares] = self.start[part.species, part.allowed[part.held]] / part.total
+        state[self.is_log] = np.log(state[self.is_log])
+        return state
+
+    def accept(self, state: Array) -> None:
+        """Take note of a step that the integrator has kept. Only a system with memory needs to."""
+
+    def unlog(self, states: Array) -> Array:
+        """States, on the last axis, in plain coordinates with shares that sum to 1."""
+        plain = np.where(self.is_log, np.exp(np.minimum(states, 700)), np.maximum(states, 0.0))
+        for part in self.parts:
+            plain[..., part.shares] /= plain[..., part.shares].sum(axis=-1, keepdims=True)
+        return plain
+
+    def abundance(self, states: Array) -> Array:
+        plain = self.unlog(states)
+        abundance = np.zeros((*states.shape[:-1], *self.start.shape))
+        for part in self.parts:
+            total = part.total * (1.0 if part.growth is None else plain[..., part.growth, None])
+            abundance[..., part.species, part.allowed[part.held]] = total * plain[..., part.shares]
+        return abundance
+
+    def velocity(self, state: Array) -> Array:
+        """d(state)/dt, for numbers or for symbols."""
+        density = np.zeros_like(state, shape=self.start.shape)
+        shares, sizes = [], []
+        for part in self.parts:
+            share = np.zeros_like(state, shape=len(part.allowed))
+            share[part.held] = np.exp(state[part.shares]) if part.logarithmic else state[part.shares]
+            shares.append(share / share.sum())
+            size: Any = 1.0 if part.growth is None else state[part.growth : part.growth + 1]
+            sizes.append(np.exp(size) if part.growth is not None and not self.plain else size)
+            present = shares[-1] + _RARE if part.logarithmic else np.maximum(shares[-1], _RARE)
+            density[part.species, part.allowed] = present * sizes[-1] * part.total
+        fitness = self._fitness(density / self.batch.area[:, 0])
+
+        velocity = np.zeros_like(state)
+        for part, share, size in zip(self.parts, shares, sizes, strict=True):
+            own = fitness[part.species, part.allowed]
+            if part.logarithmic:
+                change = part.rule.relative_change(share + _RARE, own)
+            else:
+                change = part.rule._velocity(share, own)
+            if part.growth is not None:
+                mean = share @ own
+                velocity[part.growth : part.growth + 1] = mean * size if self.plain else mean
+                if part.rule.moves_only:
+                    change = change + (own - mean) * (1.0 if part.logarithmic else share)
+            velocity[part.shares] = change[part.held]
+        return velocity
+
+    def _fitness(self, density: Array) -> Array:
+        game = self.batch.game
+        if not isinstance(density, Symbolic):
+            return self.batch.value(density[..., None])[..., 0]
+        assert game._program is not None
+        rows = self.batch.by_name()[0]
+        columns = []
+        for habitat in range(game.shape[1]):
+            inputs = {name: SYMENGINE["number"](row[habitat, 0]) for name, row in rows.items()}
+            inputs |= dict(zip(game.species, density[:, habitat], strict=True))
+            columns.append(game._program.run(inputs, SYMENGINE))
+        return np.array(columns, object).T.view(Symbolic)
+
+    def fields(self) -> tuple[Field, Field | None]:
+        """The right-hand side for an integrator; compiled, with its Jacobian, where that pays."""
+        program = self.batch.game._program
+        traceable = all(
+            type(rule).__module__ == library.__name__
+            and not isinstance(rule, library.fitness_gradient)
+            and not (isinstance(rule, FlowRule) and rule.connectivity is not None)
+            for rule in self.rules
+        )
+        if traceable and program and worth_compiling(program) and self.start.size <= _MOST_COMPILED:
+            try:
+                compiled = Compiled(self.velocity, self.size)
+                state = self.initial()
+                wanted = self.velocity(state)
+                slack = 1e-9 * abs(wanted).max() + 1e-13
+                # SymEngine regroups terms, which can overflow where the formula as written does not.
+                if np.allclose(compiled.field(0.0, state), wanted, rtol=0, atol=slack):
+                    return compiled.field, compiled.jacobian
+            except RuntimeError:
+                pass  # With the parameters put in, something simplified to 1/0.
+        return lambda _, state: self.velocity(state), None

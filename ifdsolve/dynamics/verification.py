@@ -1,0 +1,239 @@
+"""Push an equilibrium, and see whether the dynamics bring it back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ifdsolve.arrays import Array
+from ifdsolve.dynamics.base import Difference, Rules, rules_by_species
+from ifdsolve.dynamics.discrete import DifferenceMap, StepUndefinedError, natural_steps
+from ifdsolve.dynamics.rules import best_response
+from ifdsolve.dynamics.simulation import simulate
+from ifdsolve.dynamics.start import distance, perturbed
+from ifdsolve.dynamics.stationary import LARGEST
+from ifdsolve.equilibrium import Equilibrium, require_solved
+from ifdsolve.errors import number, whole_number
+from ifdsolve.scenarios import Scenarios
+from ifdsolve.solvers.gears import with_natural_scale
+
+#: A displacement has returned once it has shrunk by this factor, and left once it has grown by
+#: the next.
+_RETURNED, _LEFT = 1e-5, 30.0
+_NEUTRAL = 1e-9
+
+
+@dataclass(frozen=True)
+class Verification:
+    """A ``verdict``: "converges", "cycles", "leaves", "undefined" or "undecided".
+
+    ``distance`` is the largest part of any species that was out of place after ``steps`` steps.
+    ``spectral_radius``, for the difference equation, is what a step multiplies a small
+    displacement by in the long run; it is None for other rules and for very large games.
+    """
+
+    verdict: str
+    message: str
+    distance: float
+    steps: int
+    spectral_radius: float | None = None
+
+    def __str__(self) -> str:
+        return f"{self.verdict}: {self.message}"
+
+
+def verify(
+    equilibrium: Equilibrium,
+    rule: Rules | None = None,
+    *,
+    growth: bool = False,
+    push: float = 1e-3,
+    max_steps: int | None = None,
+) -> Verification:
+    """Whether ``rule``, by default the difference equation, returns to the equilibrium.
+
+    Every density is moved by about the part ``push``, and empty habitats get that part of an even
+    share. With ``growth`` the totals may change too.
+    """
+    require_solved(equilibrium, "verify")
+    push = number("push", push, low=1e-8, high=0.5)
+    density = equilibrium.density[..., None]
+    with np.errstate(all="ignore"):
+        batch = with_natural_scale(Scenarios.of(equilibrium.game)).scaled_to(density)
+        movable = batch.open.sum(axis=1, keepdims=True) > np.where(growth | batch.free, 0, 1)
+        if not movable.any():
+            return Verification("converges", "No animal has anywhere else to be.", 0.0, 0, 0.0)
+        if rule is not None and not isinstance(rule, Difference):
+            return _under_rule(batch, equilibrium, rule, growth, push, max_steps)
+        budget = int(2e8 / (density.size + 2000)) if max_steps is None else max_steps
+        trial = _Trial(batch, equilibrium, growth, whole_number("max_steps", budget, low=1))
+        return trial.verdict(rule.step if rule else None, push)
+
+
+def _under_rule(
+    batch: Scenarios,
+    equilibrium: Equilibrium,
+    rule: Rules,
+    growth: bool,
+    push: float,
+    max_steps: int | None,
+) -> Verification:
+    start = perturbed(batch, equilibrium.density[..., None], push)
+    run = simulate(equilibrium.game, rule, start, growth=growth, max_steps=max_steps)
+    end = run.mean if run.outcome == "rest" else run.abundance[-1]
+    apart = distance(batch, end, equilibrium.abundance)
+    # Fixed steps chatter about an equilibrium, and that is as near as they can come.
+    chatters = any(isinstance(each, best_response) for each in rules_by_species(batch.game, rule))
+    if run.status != "complete":
+        verdict, message = "undefined" if "NaN" in run.message else "undecided", run.message
+    elif run.outcome == "cycle":
+        verdict, message = "cycles", run.message
+    elif run.outcome == "undecided":
+        gone = distance(batch, run.abundance[len(run.time) // 2 :].mean(0), equilibrium.abundance)
+        left = max(apart, gone) > _LEFT * push
+        verdict, message = "leaves" if left else "undecided", run.message
+    elif run.is_ifd and apart < _LEFT * push and not equilibrium.isolated:
+        verdict, message = "undecided", "It comes to rest close by, on a continuum of equilibria."
+    elif apart <= 1e-2 * push or (chatters and run.is_ifd and apart <= 1e-2):
+        verdict, message = "converges", f"It is back at the equilibrium by time {run.time[-1]:.3g}."
+    else:
+        verdict, message = "leaves", f"{run.message} That is {apart:.2g} away."
+    return Verification(verdict, message, apart, len(run.time) - 1)
+
+
+@dataclass(frozen=True)
+class _End:
+    """How an iteration ended: "returned", "left", "lingered" or "undefined"."""
+
+    kind: str
+    distance: float
+    steps: int
+    logs: Array
+    cause: str = ""
+
+
+class _Trial:
+    """The difference equation around one equilibrium."""
+
+    def __init__(self, batch: Scenarios, equilibrium: Equilibrium, growth: bool, budget: int):
+        self.batch, self.equilibrium, self.growth, self.budget = batch, equilibrium, growth, budget
+        self.density, self.fitness = equilibrium.density[..., None], equilibrium.fitness[..., None]
+        self.jacobian = batch.linearise(self.density)[1]
+        self.natural = natural_steps(batch, self.density, self.fitness, self.jacobian)
+        self.spectrum = cache(self._spectrum)
+        self.timed = len(self.map(1.0).lifespans)
+
+    def map(self, factor: float) -> DifferenceMap:
+        return DifferenceMap(self.batch, factor * self.natural, self.growth)
+
+    def _spectrum(self, factor: float) -> Array:
+        if factor != 1 and not self.timed:
+            return factor * self.spectrum(1.0)
+        rates = self.map(factor).rates(self.density, self.jacobian, self.fitness)
+        return np.linalg.eigvals(rates) if np.isfinite(rates).all() else np.array([np.nan])
+
+    def radius(self, factor: float) -> float | None:
+        if (self.density > 0).sum() > LARGEST:
+            return None
+        abundance, fitness = self.equilibrium.abundance, self.equilibrium.fitness
+        invasion = np.exp(self.map(factor).log_multipliers(abundance, fitness))
+        empty = self.batch.open[..., 0] & (abundance == 0)
+        radius = np.append(abs(1 + self.spectrum(factor)), invasion[empty]).max(initial=0)
+        return float(radius) if np.isfinite(radius) else None
+
+    def best_factor(self) -> float:
+        """The multiple of the natural step that returns fastest; a half if none does."""
+        if self.timed == len(self.natural):
+            return 1.0
+        radii = {factor: self.radius(factor) for factor in 2.0 ** np.r_[-1:-20:-1, 0:7]}
+        good = {factor: max(r, 0.5) for factor, r in radii.items() if r is not None and r < 1 - 1e-13}
+        return min(good, key=good.__getitem__) if good else 0.5
+
+    def iterate(self, factor: float, push: float) -> _End:
+        mapping, target = self.map(factor), self.equilibrium.abundance
+        logs = np.log(perturbed(self.batch, self.density, push))
+        first = apart = distance(self.batch, np.exp(logs), target)
+        radius, budget = self.radius(factor), self.budget
+        if radius is not None and abs(radius - 1) * budget < 3:
+            budget = min(budget, 5000)  # It could not get anywhere in time.
+        # Where the radius already proves a slow return, a hundredfold one is evidence enough.
+        slow = radius is not None and radius < 1 and radius**20_000 > _RETURNED
+        arrived = max((1e-2 if slow else _RETURNED) * first, 1e-14)
+        for step in range(1, budget + 1):
+            try:
+                logs = mapping.step(logs)
+            except StepUndefinedError as error:
+                return _End("undefined", apart, step - 1, logs, str(error))
+            if step < 100 or step % 10 == 0 or step == budget:
+                apart = distance(self.batch, np.exp(logs), target)
+                if apart <= arrived and (radius or 0) < 1:
+                    return _End("returned", apart, step, logs)
+                if apart >= min(_LEFT * max(first, push), 0.9):
+                    return _End("left", apart, step, logs)
+        return _End("lingered", apart, budget, logs)
+
+    def verdict(self, step: float | None, push: float) -> Verification:
+        if step is not None:
+            self.natural = np.full(self.natural.shape, step)
+        factor = self.best_factor() if step is None else 1.0
+        ours = step is None and self.timed < len(self.natural)
+        radius, end = self.radius(factor), self.iterate(factor, push)
+        # A stable equilibrium may have a small basin.
+        while end.kind in ("left", "undefined") and radius is not None and radius < 1 and push > 1e-8:
+            push /= 100
+            end = self.iterate(factor, push)
+
+        if end.kind == "left" and ours and not self._truly_unstable(factor):
+            # If it is our step that throws it out, a smaller one does so much later or never.
+            slower = self.iterate(factor / 8, push)
+            if slower.kind != "left" or slower.steps > 24 * end.steps:
+                factor, radius = factor / 8, self.radius(factor / 8)
+                end = slower if slower.kind == "returned" else replace(slower, kind="circled")
+        return Verification(*self._explain(end, factor, radius), end.distance, end.steps, radius)
+
+    def _truly_unstable(self, factor: float) -> bool:
+        if self.radius(factor) is None:
+            return False
+        values = self.spectrum(factor)
+        return bool(values.size and values.real.max() > 1e-6 * abs(values).max())
+
+    def _explain(self, end: _End, factor: float, radius: float | None) -> tuple[str, str]:
+        after = f"after {end.steps:,} steps"
+        if end.kind == "returned":
+            return "converges", f"The difference equations are back within {end.distance:.1g} {after}."
+        if end.kind == "undefined":
+            return "undefined", f"The iteration stops {after}: {end.cause}. Try a movement rule."
+        if end.kind == "circled":
+            return "undecided", (
+                "It circles the equilibrium, and any outward spiral comes from the size of the "
+                "step. Verify with rules.replicator() to see it in continuous time."
+            )
+        if end.kind == "left":
+            if self._keeps_cycling(end.logs, factor):
+                return "cycles", f"It is {end.distance:.2g} away {after}, and then keeps swinging."
+            return "leaves", f"It is {end.distance:.2g} away {after}."
+        if radius is not None and radius > 1 + _NEUTRAL and self._truly_unstable(factor):
+            return "leaves", f"It drifts away slowly, by the factor {radius:.10g} a step."
+        if not self.equilibrium.isolated:
+            return "undecided", "It lies on a continuum of equilibria, along which nothing pulls back."
+        return "undecided", (
+            f"It is still {end.distance:.2g} away {after}. A slow drift proves nothing: allow a "
+            "greater max_steps, or verify with a movement rule."
+        )
+
+    def _keeps_cycling(self, logs: Array, factor: float) -> bool:
+        """Whether two later stretches swing over the same range."""
+        length = min(2000, self.budget // 50, 2_000_000 // logs.size)
+        if length < 100:
+            return False
+        mapping, present, ranges = self.map(factor), logs > -np.inf, []
+        try:
+            for _ in range(3):
+                stretch = np.array([(logs := mapping.step(logs))[present] for _ in range(length)])
+                ranges.append(np.array([stretch.min(axis=0), stretch.max(axis=0)]))
+        except StepUndefinedError:
+            return False
+        swing = np.ptp(ranges[-1], axis=0).max()
+        return bool(swing > 1e-3 and abs(ranges[-1] - ranges[-2]).max() < 0.01 * swing)

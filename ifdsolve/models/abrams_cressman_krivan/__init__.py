@@ -1,0 +1,12 @@
+"""Two competitors in two habitats, under many movement rules.
+
+References
+----------
+Abrams, Cressman and Křivan (2007), The role of behavioral dynamics in determining the patch
+distributions of interacting species. American Naturalist 169, 505-518.
+"""
+
+from ifdsolve.models.abrams_cressman_krivan.model import game
+from ifdsolve.models.abrams_cressman_krivan.published import targets
+
+__all__ = ["game", "targets"]
