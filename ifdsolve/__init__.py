@@ -1,16 +1,76 @@
-"""Certified ideal free distributions: where animals end up when each goes where it does best."""
+"""Certified ideal free distributions: where animals end up when each goes where it does best.
+
+The names in ``__all__`` are the public interface. Most are imported on first use, which keeps the
+command line quick to start.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from ifdsolve.certificate import Certificate, check
 from ifdsolve.equilibrium import Equilibria, Equilibrium
 from ifdsolve.errors import InputError, SolveError, Status
 from ifdsolve.game import Condition, Game
-from ifdsolve.solvers.single import solve
-from ifdsolve.version import __version__
 from ifdsolve.solvers.every import solve_all
-from ifdsolve.stability.verdict import stability
-from ifdsolve.studies.sweep import sweep
-from ifdsolve import models; import ifdsolve.models.hugie_dill
-from ifdsolve.dynamics import rules
-from ifdsolve.dynamics.simulation import simulate
-from ifdsolve.dynamics.verification import verify
-from ifdsolve.dynamics.comparison import compare_rules
+from ifdsolve.solvers.single import solve
+from ifdsolve.stability.verdict import Stability, stability
+from ifdsolve.version import __version__
+
+if TYPE_CHECKING:
+    from ifdsolve import models, plot, testing
+    from ifdsolve.dynamics import rules
+    from ifdsolve.dynamics.comparison import compare_rules
+    from ifdsolve.dynamics.rest import hopf_point, rest_point
+    from ifdsolve.dynamics.simulation import simulate
+    from ifdsolve.dynamics.verification import verify
+    from ifdsolve.io.cases import load
+    from ifdsolve.io.rasters import read_rasters
+    from ifdsolve.io.results import save
+    from ifdsolve.io.tables import read_table
+    from ifdsolve.isodar import fit_isodar, fit_matching, theoretical_isodar
+    from ifdsolve.studies.landscape import Landscape
+    from ifdsolve.studies.sensitivity import sensitivity
+    from ifdsolve.studies.sweep import sweep
+    from ifdsolve.studies.thresholds import thresholds
+    from ifdsolve.studies.uncertainty import uncertainty
+
+_MODULES = {"models": "models", "plot": "plot", "rules": "dynamics.rules", "testing": "testing"}
+_HOMES = {
+    "Landscape": "studies.landscape",
+    "compare_rules": "dynamics.comparison",
+    "fit_isodar": "isodar",
+    "fit_matching": "isodar",
+    "hopf_point": "dynamics.rest",
+    "load": "io.cases",
+    "read_rasters": "io.rasters",
+    "read_table": "io.tables",
+    "rest_point": "dynamics.rest",
+    "save": "io.results",
+    "sensitivity": "studies.sensitivity",
+    "simulate": "dynamics.simulation",
+    "sweep": "studies.sweep",
+    "theoretical_isodar": "isodar",
+    "thresholds": "studies.thresholds",
+    "uncertainty": "studies.uncertainty",
+    "verify": "dynamics.verification",
+}
+
+__all__ = [
+    "Certificate", "Condition", "Equilibria", "Equilibrium", "Game", "InputError", "Landscape",
+    "SolveError", "Stability", "Status", "__version__", "check", "compare_rules", "fit_isodar",
+    "fit_matching", "hopf_point", "load", "models", "plot", "read_rasters", "read_table",
+    "rest_point", "rules", "save", "sensitivity", "simulate", "solve", "solve_all", "stability",
+    "sweep", "testing", "theoretical_isodar", "thresholds", "uncertainty", "verify",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"ifdsolve.{_MODULES[name]}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"ifdsolve.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'ifdsolve' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -100,11 +100,11 @@ class Run:
         """Whether a cycle is kept alive only by the lag of fixed steps: smaller ones shrink it."""
         if not self.fixed_step or swing > 0.3:
             return False
-        step, state, states = self.fixed_step / 8, self.states[-1], []
-        for _ in range(min(int(40 * period / step), 400_000)):
+        step, state, states = self.fixed_step / 6, self.states[-1], []
+        for _ in range(min(int(12 * period / step), 400_000)):
             states.append(state := state + step * self.field(0.0, state))
         last = self.system.unlog(np.array(states[-int(period / step) - 1 :]))
-        return bool(np.ptp(last, axis=0).max() < 0.6 * swing)
+        return bool(np.ptp(last, axis=0).max() < 0.7 * swing)
 
     def _healthy(self, recent: int) -> bool:
         """Check the latest states, dropping any from the first that has no meaning."""

@@ -207,15 +207,14 @@ def is_ideal_free(game: Game, abundance: Array, resolution: float = 0.0) -> tupl
     totals = zip(game.species, abundance.sum(axis=1), strict=True)
     game = game.replace({f"total[{name}]": total for name, total in totals})
     batch = Scenarios.of(game)
-    solutions, near = Solutions(batch, TOLERANCE), max(ARRIVED, resolution)
     density = abundance[..., None] / batch.area
-    if not solutions.offer(np.arange(1), density)[0]:
-        solutions.finish(np.arange(1), density)
-    if resolution and not solutions.solved[0]:
-        solutions.finish(np.arange(1), density * (_shares(abundance)[..., None] > resolution / 10))
-    found = (solutions.density * batch.area)[..., 0]
-    if solutions.solved[0] and distance(batch, abundance, found) <= near:
-        return True, ""
+    guesses = np.dstack([density, density * (_shares(abundance)[..., None] > resolution / 10)])
+    solutions = Solutions(batch.repeat(2), TOLERANCE)
+    if not solutions.offer(np.arange(2), guesses)[0]:
+        solutions.finish(np.arange(2), guesses)
+    for found in np.moveaxis(solutions.density * batch.area, -1, 0):
+        if distance(batch, abundance, found) <= max(ARRIVED, resolution):
+            return True, ""
     certificate = check(game, abundance)
     return False, "; ".join([*certificate.problems, *map(str, certificate.moves)])
 

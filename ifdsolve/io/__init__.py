@@ -1,0 +1,1 @@
+"""Case files, tables, rasters and result files."""

@@ -1,0 +1,246 @@
+"""Case files: a game, or a published model's settings, as TOML. They are data and run no code."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import re
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ifdsolve import models
+from ifdsolve.errors import InputError, brief, unknown
+from ifdsolve.game import Condition, Game
+from ifdsolve.io.tables import Table
+from ifdsolve.io.text import decode, read_bytes
+from ifdsolve.studies.landscape import Landscape
+
+CASE_FORMAT = 1
+
+_TABLES = ("species", "habitats", "parameters", "define", "rasters", "run")
+_TOP = ("format", "title", "model", "requires", "conditions", *_TABLES)
+_SPECIES = ("fitness", "total", "barred", "lifespan")
+_PACKAGE = Path(__file__).resolve().parents[1]
+#: Inside an installed package, or beside it in a clone.
+BUNDLED = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parent / "cases"
+
+
+def bundled_cases() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(BUNDLED.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def load(
+    case: str | os.PathLike[str],
+    habitats: str | os.PathLike[str] | None = None,
+    *,
+    decimal: str | None = None,
+) -> Game:
+    """The game of a case file, or of a bundled case by its name.
+
+    ``habitats`` is a table that takes the place of the case's own, and ``decimal`` its decimal mark.
+    """
+    return Case.read(case, habitats, decimal).game()
+
+
+@dataclass
+class Case:
+    path: Path
+    data: dict[str, Any]
+    #: One value a habitat, by parameter; and the habitats' names or count under "habitats".
+    rows: dict[str, Any] = field(default_factory=dict)
+    landscape: Landscape | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def read(
+        cls,
+        name: str | os.PathLike[str],
+        habitats: str | os.PathLike[str] | None = None,
+        decimal: str | None = None,
+    ) -> Case:
+        path = _locate(name)
+        text, note = decode(read_bytes(path), str(path))
+        try:
+            case = cls(path, tomllib.loads(text), notes=[note] if note else [])
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path} is not valid TOML: {error}.") from None
+        case._check_layout()
+        case._read_habitats(habitats, decimal)
+        return case
+
+    @property
+    def title(self) -> str:
+        return str(self.data.get("title", self.path.stem))
+
+    def table(self, name: str) -> dict[str, Any]:
+        return dict(self.data.get(name, {}))
+
+    def game(self) -> Game:
+        try:
+            if "model" not in self.data:
+                return self._own_game()
+            game = call(models.named(self.data["model"]).game, self.settings())
+        except InputError as error:
+            raise InputError(f"{self.path.name}: {error}") from None
+        game._title = self.title
+        return game
+
+    def settings(self) -> dict[str, Any]:
+        """The parameters and the habitats' rows together."""
+        return self.table("parameters") | self.rows
+
+    def _own_game(self) -> Game:
+        species, params = self.table("species"), self.settings()
+
+        def listed(key: str) -> dict[str, Any]:
+            return {name: table[key] for name, table in species.items() if key in table}
+
+        return Game(
+            listed("fitness"),
+            listed("total"),
+            area=params.pop("area", 1.0),
+            habitats=params.pop("habitats", None),
+            params=params,
+            barred=listed("barred"),
+            lifespan=listed("lifespan"),
+            define=self.table("define"),
+            requires=self.data.get("requires", ()),
+            conditions=[Condition(**each) for each in self.data.get("conditions", ())],
+            title=self.title,
+        )
+
+    def _check_layout(self) -> None:
+        data, where = self.data, f"in {self.path}"
+        version = data.get("format", CASE_FORMAT)
+        if type(version) is not int or not 1 <= version <= CASE_FORMAT:
+            raise InputError(
+                f"{self.path} has format {brief(version)}, and this version of ifdsolve reads "
+                f"format {CASE_FORMAT}. A newer format needs a newer ifdsolve."
+            )
+        _only(data, _TOP, where)
+        for name in _TABLES:
+            if not isinstance(data.get(name, {}), dict):
+                raise InputError(f"{name} must be a table, [{name}], {where}.")
+        if ("model" in data) == ("species" in data):
+            raise InputError(f"{self.path} needs either [species.NAME] tables or a model.")
+        for name in ("define", "requires", "conditions") if "model" in data else ("run",):
+            if name in data:
+                raise InputError(f"{name} does not go with {'a model' if 'model' in data else '[species]'}, {where}.")
+        for name, table in self.table("species").items():
+            if not isinstance(table, dict) or "fitness" not in table:
+                _only(table if isinstance(table, dict) else {}, _SPECIES, where)
+                raise InputError(f"The table [species.{name}] needs a fitness, {where}.")
+            _only(table, _SPECIES, f"under [species.{name}] {where}")
+        if not isinstance(data.get("requires", []), list):
+            raise InputError(f"requires must be a list of comparisons, {where}.")
+        conditions = data.get("conditions", [])
+        for each in conditions if isinstance(conditions, list) else [None]:
+            texts = isinstance(each, dict) and all(isinstance(text, str) for text in each.values())
+            if not texts or "formula" not in each:
+                raise InputError(f"Each [[conditions]] needs a formula, as text, {where}.")
+            _only(each, ("formula", "advice"), f"under [[conditions]] {where}")
+
+    def _read_habitats(self, replacement: str | os.PathLike[str] | None, decimal: str | None) -> None:
+        rows = self.table("habitats")
+        file, mark = rows.pop("file", None), rows.pop("decimal", None)
+        if "count" in rows and not isinstance(rows["count"], list) and "name" not in rows:
+            rows["name"] = rows.pop("count")
+        if "name" in rows:
+            rows["habitats"] = rows.pop("name")
+        if repeated := rows.keys() & self.table("parameters").keys():
+            raise InputError(f"{min(repeated)} is in both [habitats] and [parameters] of {self.path}.")
+        if replacement is not None:
+            given = self._from_table(Table(replacement, decimal or mark))
+            # Rows of the old habitats say nothing about new ones, unless they are the same.
+            names = given.get("habitats")
+            same = isinstance(names, list) and names == rows.get("habitats")
+            kept = {name: row for name, row in rows.items() if same or not isinstance(row, list)}
+            for name in sorted(rows.keys() - kept.keys() - given.keys() - {"habitats"}):
+                raise InputError(f"{replacement} needs a column {name!r}, as the case's own has.")
+            rows = kept | given
+        elif file is not None:
+            given = self._from_table(Table(self._beside(file), decimal or mark))
+            if repeated := rows.keys() & given.keys() - {"habitats"}:
+                raise InputError(f"{min(repeated)} is in both [habitats] of {self.path} and its file.")
+            rows = given | rows
+        elif "rasters" in self.data:
+            from ifdsolve.io.rasters import read_rasters
+
+            if rows:
+                raise InputError(f"{self.path} may have [rasters] or [habitats], not both.")
+            files = {name: self._beside(each) for name, each in self.table("rasters").items()}
+            self.landscape = read_rasters(files)
+            rows = self.landscape.params | {"area": self.landscape.area}
+        self.rows = rows
+
+    def _beside(self, file: object) -> Path:
+        if not isinstance(file, str):
+            raise InputError(f"A file name in {self.path} must be text, not {brief(file)}.")
+        return self.path.parent / file.replace("\\", "/")
+
+    def _from_table(self, table: Table) -> dict[str, Any]:
+        """The columns that the case uses, matched in any letter case."""
+        wanted = self._names() | {"area"}
+        label = table.find("name", "habitat", "habitats", "site", "patch")
+        rows: dict[str, Any] = {"habitats": table.labels(label) if label else len(table.rows)}
+        unused = []
+        for column in table.header:
+            matches = [name for name in wanted if name.casefold() == column.casefold()]
+            matches = [column] if column in wanted else matches
+            if len(matches) > 1 or (matches and matches[0] in rows):
+                raise InputError(
+                    f"{table.source}, column {column!r}: it could be any of {sorted(matches)}, or "
+                    "repeats another. Spell headers as the case does."
+                )
+            if matches and column != label:
+                rows[matches[0]] = table.complete_numbers(column)
+            elif column != label:
+                unused.append(column)
+        if label is None and unused and unused[0] == table.header[0]:
+            labels = table.labels(unused[0])
+            if len(set(labels)) == len(labels) and not all(each[:1].isdigit() for each in labels):
+                rows["habitats"] = table.labels(unused.pop(0))
+        self.notes += table.notes
+        if unused:
+            self.notes.append(f"{table.source}: the case does not use {', '.join(unused)}.")
+        return rows
+
+    def _names(self) -> set[str]:
+        """The names that a column may stand for."""
+        if "model" in self.data:
+            return set(inspect.signature(models.named(self.data["model"]).game).parameters)
+        species, define = self.table("species"), self.table("define")
+        formulas = [each.get(key) for each in species.values() for key in ("fitness", "lifespan")]
+        formulas += [*define.values(), *self.data.get("requires", ())]
+        formulas += [each["formula"] for each in self.data.get("conditions", ())]
+        text = " ".join(each for each in formulas if isinstance(each, str))
+        return set(re.findall(r"\b[^\W\d]\w*", text)) - species.keys() - define.keys()
+
+
+def call(function: Callable[..., Any], settings: Mapping[str, Any], **fixed: Any) -> Any:
+    """Call a model's function with a user's settings, refusing those that it does not take."""
+    known = [name for name in inspect.signature(function).parameters if name not in fixed]
+    for name in settings:
+        if name not in known:
+            raise unknown("parameter", name, known)
+    return function(**settings, **fixed)
+
+
+def _only(table: Mapping[str, Any], known: Collection[str], where: str) -> None:
+    for name in table:
+        if name not in known:
+            raise unknown("key", name, known, where)
+
+
+def _locate(name: str | os.PathLike[str]) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"A case is a path or a bundled name, not {brief(name)}.")
+    if os.path.exists(name) and not os.path.isdir(name):
+        return Path(name)
+    bundled = bundled_cases()
+    if str(name) not in bundled:
+        raise unknown("case", str(name), bundled, "(there is no such file either)")
+    return bundled[str(name)]

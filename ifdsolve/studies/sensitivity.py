@@ -1,0 +1,104 @@
+"""How an equilibrium responds to a key, by the implicit function theorem."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ifdsolve.arrays import Array
+from ifdsolve.equilibrium import Equilibrium, require_solved
+from ifdsolve.errors import InputError, SolveError
+from ifdsolve.keys import Key
+from ifdsolve.scenarios import Scenarios
+from ifdsolve.solvers.gears import solve_batch
+from ifdsolve.solvers.linear import linear_system, ridge
+from ifdsolve.stability.tangent import best_habitats
+
+
+def sensitivity(equilibrium: Equilibrium, key: str) -> Array:
+    """d(abundance)/d(key), species by habitat. A key for a whole row shifts all of it alike.
+
+    On the occupied habitats, with J the Jacobian of fitness and L each species' level::
+
+        J d(density) + (d fitness / d key) = dL,    and the totals are kept
+
+    The result is checked against equilibria on either side. At a threshold, a fold or a kink, or
+    on a continuum, there is no derivative, and `SolveError` says so.
+    """
+    require_solved(equilibrium, "sensitivity")
+    shift = _Shift(equilibrium, equilibrium.game._key(key))
+    if not equilibrium.isolated:
+        raise SolveError("There is no derivative: the equilibrium lies on a continuum of them.")
+    density = equilibrium.density[..., None]
+    with np.errstate(all="ignore"):
+        batch, occupied = shift.by(0.0), density > 0
+        fitness, jacobian = batch.linearise(density)
+        flat = 1e-10 * ridge(batch, jacobian, fitness, occupied)
+        system = linear_system(batch, jacobian, flat, occupied)
+        push, shortfall, widening = shift.partials()
+        change, level = np.zeros(density.shape), np.zeros(shortfall.shape)
+        # Refinement takes out the error of the ridge, which singular blocks need.
+        for _ in range(4):
+            excess = np.where(occupied, push + batch.predict(jacobian, change) - level, 0.0)
+            more, higher = system.solve(excess, shortfall - batch.count(change))
+            change, level = change + more, level + higher
+        slope = (change * batch.area + density * widening)[..., 0]
+        if np.isfinite(slope).all() and shift.confirms(slope):
+            return slope + 0.0
+        tied = best_habitats(batch, density, equilibrium.fitness[..., None])
+        edge = np.argwhere(tied & (density < 1e-6 * batch.scale))
+    cause = "at a fold, or at a kink in fitness"
+    for species, habitat, _ in edge[:1]:
+        game = equilibrium.game
+        cause = f"at a threshold for {game.species[species]} in habitat {game._habitats.name(habitat)}"
+    raise SolveError(f"There is no derivative: the equilibrium is {cause}. Try either side of it.")
+
+
+class _Shift:
+    """The game of an equilibrium, with one key moved."""
+
+    def __init__(self, equilibrium: Equilibrium, key: Key) -> None:
+        self.equilibrium, self.key, game = equilibrium, key, equilibrium.game
+        self.density = equilibrium.density[..., None]
+        row = game._totals if key.species is not None else game._values[key.name]
+        position = key.habitat if key.species is None else key.species
+        self.value = row if position is None or not row.ndim else row[position]
+        if np.isnan(self.value).any():
+            raise InputError("That total is free, so there is nothing to vary.")
+        self.size = float(abs(self.value).max() or np.nanmax(abs(row)) or 1.0)
+
+    def by(self, amount: float) -> Scenarios:
+        batch = Scenarios.of(self.equilibrium.game, {self.key: (self.value + amount)[None]})
+        return batch.scaled_to(self.density)
+
+    def partials(self) -> tuple[Array, Array, Array]:
+        """The derivatives of fitness, shortfall and area, at fixed densities.
+
+        Of central differences over falling steps, each entry takes the one that changes least.
+        """
+        here, there = self.by(0.0), self.by(self.size)
+        steps = self.size * 10.0 ** -np.arange(0, 15)
+        rises = [self.by(h).fitness(self.density) - self.by(-h).fitness(self.density) for h in steps]
+        widths = 2 * steps[:, None, None, None]
+        slopes = np.array(rises) / widths
+        rounding = 1e-16 * abs(self.equilibrium.fitness[..., None]) / widths[1:]
+        error = np.nan_to_num(abs(np.diff(slopes, axis=0)) + rounding, nan=np.inf)
+        push = np.take_along_axis(slopes[1:], error.argmin(axis=0)[None], axis=0)[0]
+        shortfall = there.shortfall(self.density) - here.shortfall(self.density)
+        return push, shortfall / self.size, (there.area - here.area) / self.size
+
+    def confirms(self, slope: Array) -> bool:
+        """Whether, for some small step, the equilibria on both sides move as ``slope`` says."""
+        abundance = self.equilibrium.abundance
+        crowd = self.by(0.0).count(self.by(0.0).even())[..., 0]
+        crowd = np.where(crowd > 0, crowd, 1.0)
+        pace = max((abs(slope) / crowd).max(), 1 / self.size)
+
+        def agrees(step: float) -> bool:
+            batch = self.by(step)
+            if not batch.admissible()[0]:
+                return True
+            found = (solve_batch(batch, 1e-11, self.density).density * batch.area)[..., 0]
+            wrong = (abs(found - abundance - step * slope) / crowd).max()
+            return bool(wrong <= 1e-2 * (abs(step * slope) / crowd).max() + 1e-12)
+
+        return any(agrees(size / pace) and agrees(-size / pace) for size in (1e-5, 1e-7, 1e-3))

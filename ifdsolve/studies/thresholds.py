@@ -1,0 +1,118 @@
+"""The values of a key at which a species starts or stops using a habitat."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from ifdsolve.arrays import Array
+from ifdsolve.errors import InputError, SolveError, number
+from ifdsolve.game import Game
+from ifdsolve.progress import progress
+from ifdsolve.solvers.single import solve
+from ifdsolve.studies.branch import Branches, Point
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """As the key rises past ``value``, ``species`` starts (``enters``) or stops using ``habitat``.
+
+    ``jump`` is True where the distribution changes at a stroke. For a jump among habitats that
+    all stay in use, ``enters`` is None and ``habitat`` is the one that changes most. ``isolated``
+    is False next to a continuum of equilibria, where other values would do as well.
+    """
+
+    value: float
+    species: str
+    habitat: str
+    enters: bool | None
+    jump: bool = False
+    isolated: bool = field(default=True, repr=False)
+
+    def __str__(self) -> str:
+        verb = {True: "starts using", False: "stops using", None: "shifts in"}[self.enters]
+        remarks = " in a jump" * self.jump + " (not unique: a continuum)" * (not self.isolated)
+        return f"{self.value:.10g}: {self.species} {verb} habitat {self.habitat}{remarks}"
+
+
+class Thresholds(list[Threshold]):
+    """Thresholds in order, with the distribution along the way: for each smooth stretch in
+    ``path``, the key's values and the abundances (value, species, habitat)."""
+
+    game: Game
+    key: str
+    path: list[tuple[Array, Array]]
+
+
+def thresholds(game: Game, key: str, low: float, high: float) -> Thresholds:
+    """Every threshold from ``low`` to ``high``, both included.
+
+    Where there are several equilibria, the one at ``low`` (a stable one if there is any) is
+    followed for as long as it lasts.
+    """
+    low = number("low", low)
+    high = number("high", high, low=low, above=True)
+    game.replace({key: low}).replace({key: high})
+    with np.errstate(all="ignore"):
+        first, last = _beyond(game, key, low, low - high), _beyond(game, key, high, high - low)
+        if game._key(key).species is not None and first == 0:
+            first = 1e-12 * high  # No animals have no distribution to change from.
+        branches = Branches(game, key, first, last)
+        with progress("Following the equilibrium", 1000) as advance:
+            shown = 0
+            while branches.ahead.size:
+                branches.advance()
+                done = int(1000 * (branches.segments[-1][-1].value - first) / (last - first))
+                advance(done - shown)
+                shown = done
+
+    found = Thresholds()
+    found.game, found.key = game, key
+    found.path = [
+        (np.array([point.value for point in each]), np.array([point.abundance for point in each]))
+        for each in branches.segments
+    ]
+    stretches = [(each, _is_isolated(branches, each)) for each in branches.segments]
+    for (before, alone), (after, still_alone) in pairwise(stretches):
+        value = before[-1].value
+        slack = 1e-10 * max(abs(value), 1e-3 * (high - low))
+        if low - slack <= value <= high + slack:
+            value = min(max(value, low), high)
+            found += _changes(branches, value, before[-1], after[0], alone and still_alone)
+    return found
+
+
+def _beyond(game: Game, key: str, end: float, outward: float) -> float:
+    """A little past an end, if the game goes on there, so that a threshold on it shows."""
+    value = end + np.sign(outward) * 1e-7 * min(abs(outward), abs(end) or np.inf)
+    try:
+        solve(game.replace({key: value}))
+    except (InputError, SolveError):
+        return end
+    return float(value)
+
+
+def _is_isolated(branches: Branches, segment: list[Point]) -> bool:
+    first, last = segment[0].value, segment[-1].value
+    if last - first < 1e-6 * branches.width:
+        return True  # So near a threshold, a tie is no sign of a continuum.
+    middle = min(segment, key=lambda point: abs(point.value - (first + last) / 2))
+    return solve(branches.game.replace({branches.key: middle.value}), middle.abundance).isolated
+
+
+def _changes(
+    branches: Branches, value: float, before: Point, after: Point, isolated: bool
+) -> Iterator[Threshold]:
+    game, jump = branches.game, branches.jumps(before, after)
+    entries = np.argwhere((before.density > 0) != (after.density > 0)).tolist()
+    for species, habitat in entries:
+        enters = bool(after.density[species, habitat] > 0)
+        name = game._habitats.name(habitat)
+        yield Threshold(value, game.species[species], name, enters, jump, isolated)
+    if not entries:
+        species, habitat = np.unravel_index(branches.moved(before, after).argmax(), game.shape)
+        name = game._habitats.name(int(habitat))
+        yield Threshold(value, game.species[species], name, None, jump, isolated)

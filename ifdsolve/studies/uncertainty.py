@@ -1,0 +1,136 @@
+"""Carry uncertainty about parameters through to the distribution of animals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ifdsolve.arrays import Array, floats, require_memory
+from ifdsolve.certificate import TOLERANCE, read_tolerance
+from ifdsolve.errors import InputError, SolveError, Status, brief, number, whole_number
+from ifdsolve.game import Game
+from ifdsolve.keys import Key
+from ifdsolve.provenance import provenance
+from ifdsolve.studies.execution import Executor, completed
+from ifdsolve.studies.grid import WORDS, block_size, check_shape, read_keys, solve_points
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def uncertainty(
+    game: Game,
+    values: Mapping[str, Any],
+    draws: int | None = None,
+    *,
+    seed: int = 0,
+    level: float = 0.95,
+    reference: str | int = 0,
+    executor: Executor = None,
+    tol: float = TOLERANCE,
+) -> xr.Dataset:
+    """Solve the game for many draws of some keys, and summarise the results.
+
+    Parameters
+    ----------
+    values
+        For each key a SciPy distribution, or a column of draws; a DataFrame will do. Columns are
+        used row by row, so that a posterior sample keeps its correlations.
+    draws
+        How many to take from the distributions: by default 1,000, or as many as a column has.
+    level, reference
+        The mass of the central intervals, and the habitat by whose density ratios are divided.
+
+    Returns
+    -------
+    ``density_interval`` and ``ratio_interval`` (low, median, high), ``chance_used``, and the count
+    of ``failed`` draws, which they leave out; and each draw's values, ``density`` and ``status``.
+    """
+    import xarray as xr
+
+    level = number("level", level, low=0, high=1, above=True)
+    base, seed = game._habitats.position(reference), whole_number("seed", seed)
+    columns = _draw(game, values, draws, seed)
+    count, size = len(next(iter(columns.values()))), block_size(game)
+    blocks = [slice(first, first + size) for first in range(0, count, size)]
+    tasks = [{game._key(name): each[block] for name, each in columns.items()} for block in blocks]
+    density, codes = np.empty((count, *game.shape)), np.empty(count, np.int8)
+    work = partial(_solve, game, read_tolerance(tol))
+    for at, result in completed(work, tasks, executor, "Solving draws"):
+        density[blocks[at]], codes[blocks[at]] = result
+
+    status = WORDS["status"].take(codes)
+    solved = density[status == Status.SOLVED]
+    if not len(solved):
+        kinds = ", ".join(np.unique(status))
+        raise SolveError(f"All {count:,} draws failed ({kinds}). Solve one to see the reason.")
+    bounds = [(1 - level) / 2, 0.5, (1 + level) / 2]
+    with np.errstate(all="ignore"):
+        ratios = solved / solved[..., base, None]
+    summary = ("bound", "species", "habitat")
+    return xr.Dataset(
+        {
+            "density_interval": (summary, np.quantile(solved, bounds, axis=0)),
+            "ratio_interval": (summary, _quantiles_of_ratios(ratios, bounds)),
+            "chance_used": (summary[1:], (solved > 0).mean(axis=0)),
+            "failed": count - len(solved),
+            "density": (("draw", *summary[1:]), density),
+            "status": ("draw", status),
+        }
+        | {f"{name}_draw": (("draw", "habitat")[: each.ndim], each) for name, each in columns.items()},
+        {"bound": ["low", "median", "high"], "species": [*game.species], "habitat": [*game.habitats]},
+        provenance(game, columns, seed) | {"level": level, "reference": game._habitats.name(base)},
+    )
+
+
+def _solve(game: Game, tol: float, varied: dict[Key, Array]) -> tuple[Array, Array]:
+    results = solve_points(game, varied, len(next(iter(varied.values()))), tol)
+    return results["density"], results["status"]
+
+
+def _quantiles_of_ratios(ratios: Array, bounds: list[float]) -> Array:
+    """Order statistics, since ratios may be infinite. A draw in which both are 0 has no ratio."""
+    ranked, counts = np.sort(ratios, axis=0), (~np.isnan(ratios)).sum(axis=0)
+    ranks = np.round(np.multiply.outer(bounds, np.maximum(counts - 1, 0))).astype(int)
+    return np.take_along_axis(ranked, ranks, axis=0)
+
+
+def _draw(game: Game, values: Any, draws: int | None, seed: int) -> dict[str, Array]:
+    if not hasattr(values, "items") or not (given := dict(values.items())):
+        raise InputError(f"Give a table of keys and distributions or draws, not {brief(values)}.")
+    keys = dict(zip(given, read_keys(game, list(given)), strict=True))
+    columns = {
+        name: floats(f"The draws of {name}", each)
+        for name, each in given.items()
+        if not hasattr(each, "rvs") and not hasattr(each, "icdf")
+    }
+    for name, column in columns.items():
+        check_shape(game, name, keys[name], column)
+    lengths = {len(column) for column in columns.values()}
+    if draws is not None or not lengths:
+        lengths.add(whole_number("draws", 1000 if draws is None else draws, low=1))
+    if len(lengths) > 1:
+        raise InputError(f"Every key needs the same number of draws, not {sorted(lengths)}.")
+    count = lengths.pop()
+    require_memory(40.0 * count * np.prod(game.shape), f"{count:,} draws", "Take fewer.")
+
+    for name in given.keys() - columns.keys():
+        # Each key has its own stream, so that adding a key leaves the others' draws alone.
+        random = np.random.default_rng([seed, *name.encode()])
+        columns[name] = _sample(name, given[name], count, random)
+        check_shape(game, name, keys[name], columns[name])
+    return {name: columns[name] for name in given}
+
+
+def _sample(name: str, distribution: Any, count: int, random: np.random.Generator) -> Array:
+    """Draws from a frozen distribution, whose own parameters may be rows."""
+    try:
+        if not hasattr(distribution, "rvs"):
+            return np.asarray(distribution.sample(count, rng=random), float)
+        row = np.shape(distribution.median()) if hasattr(distribution, "median") else ()
+        return np.asarray(distribution.rvs(size=(count, *row), random_state=random), float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Cannot draw from the distribution of {name}: {error}") from error
