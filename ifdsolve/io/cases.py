@@ -222,9 +222,11 @@ class Case:
 
 def call(function: Callable[..., Any], settings: Mapping[str, Any], **fixed: Any) -> Any:
     """Call a model's function with a user's settings, refusing those that it does not take."""
-    known = [name for name in inspect.signature(function).parameters if name not in fixed]
+    arguments = inspect.signature(function).parameters
+    known = [name for name in arguments if name not in fixed]
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in arguments.values())
     for name in settings:
-        if name not in known:
+        if name not in known and not takes_any:
             raise unknown("parameter", name, known)
     return function(**settings, **fixed)
 

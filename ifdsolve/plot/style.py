@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ifdsolve.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -11,6 +16,7 @@ if TYPE_CHECKING:
 #: The Okabe-Ito palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#777777"
+MOST_LINES = 14
 
 
 def colour(index: int) -> str:
@@ -36,3 +42,38 @@ def panels(
         panel.set_prop_cycle(color=COLOURS)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def species_panels(
+    species: Sequence[object], size: tuple[float, float] = (4.2, 3.3)
+) -> tuple[Figure, list[Axes]]:
+    """A titled panel for each species, three to a row."""
+    columns = min(len(species), 3)
+    figure, axes = panels(-(-len(species) // columns), columns, size=size)
+    for panel in axes[len(species) :]:
+        panel.remove()
+    for panel, name in zip(axes, species, strict=False):
+        panel.set_title(literal(name))
+    return figure, axes[: len(species)]
+
+
+def habitat_lines(panel: Axes, x: Array, y: Array, habitats: Sequence[str], label: bool = True) -> None:
+    """A line for each column of ``y``. Of many habitats, only the fullest are drawn."""
+    for rank, at in enumerate(fullest(np.nan_to_num(y).max(axis=0), MOST_LINES)):
+        style = ("-", "--", ":")[rank // len(COLOURS)]
+        name = literal(habitats[at]) if label else None
+        panel.plot(x, y[:, at], style, color=colour(rank), label=name)
+
+
+def fullest(amounts: Array, count: int) -> Array:
+    """The positions of the ``count`` greatest, in their own order."""
+    return np.sort(np.argsort(-amounts, kind="stable")[:count])
+
+
+def legend(figure: Figure, panel: Axes, habitats: int = 0) -> None:
+    """One legend beside the panels, from the labels in ``panel``."""
+    title = "habitat" if habitats <= MOST_LINES else f"fullest {MOST_LINES}\nof {habitats:,}"
+    handles, labels = panel.get_legend_handles_labels()
+    figure.legend(
+        handles, labels, loc="outside right center", frameon=False, title=title if habitats else None
+    )

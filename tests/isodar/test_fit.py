@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from ifdsolve.errors import InputError
 from ifdsolve.isodar import fit_isodar
-from ifdsolve.plot.isodar import isodar
+from ifdsolve.plot.fits import isodar
 
 METHODS = ["ols", "ma", "sma", "deming"]
 

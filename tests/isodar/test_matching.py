@@ -6,7 +6,7 @@ import pytest
 
 from ifdsolve.errors import InputError
 from ifdsolve.isodar import fit_matching
-from ifdsolve.plot.isodar import matching
+from ifdsolve.plot.fits import matching
 
 
 def trials(sensitivity, bias=1.0):

@@ -1,0 +1,53 @@
+"""The options of the commands that take movement rules."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+
+from ifdsolve.cli.options import assignments, value
+from ifdsolve.errors import InputError, unknown
+from ifdsolve.io.cases import call
+
+RuleTexts = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--rule",
+        metavar="RULE",
+        help="A rule such as replicator, or logit:rate=2,sensitivity=5. For one species, SPECIES=RULE.",
+    ),
+]
+Start = Annotated[
+    list[str] | None,
+    typer.Option(metavar="ROW", help="Starting abundances, as 10,1; once for each species."),
+]
+Until = Annotated[float | None, typer.Option(help="When to stop. By default, once the outcome is clear.")]
+Growth = Annotated[bool, typer.Option("--growth", help="Let totals change at the mean fitness.")]
+
+
+def read_rule(text: str) -> Any:
+    from ifdsolve.dynamics import rules
+    from ifdsolve.dynamics.comparison import STANDARD
+
+    name, _, settings = text.partition(":")
+    known = ["difference", *STANDARD]
+    if (name := name.strip().replace("-", "_")) not in known:
+        raise unknown("rule", name, known)
+    return call(getattr(rules, name), assignments(settings.split(",") if settings else [], value))
+
+
+def read_rules(texts: list[str], species: tuple[str, ...]) -> Any:
+    """One rule for all, or a table in which a rule without a species serves the rest."""
+    named, shared = {}, []
+    for text in texts:
+        owner, equals, rule = text.partition("=")
+        if equals and ":" not in owner:
+            named[owner.strip()] = read_rule(rule)
+        else:
+            shared.append(read_rule(text))
+    if len(shared) > 1:
+        raise InputError("Give one rule for all species, or write SPECIES=RULE.")
+    if not named:
+        return shared[0]
+    return (dict.fromkeys(species, shared[0]) if shared else {}) | named

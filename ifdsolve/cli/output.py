@@ -1,0 +1,77 @@
+"""Print tables and messages as plain text, so that no name can be taken for markup."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ifdsolve.arrays import Array
+from ifdsolve.io.results import save, to_json
+
+#: Past this many rows, a summary is printed instead.
+MOST_ROWS = 40
+
+
+def printable(text: object) -> str:
+    """Text with no control characters but line ends, which a terminal would act on."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
+
+
+def say(text: object = "") -> None:
+    print(printable(text))
+
+
+def note(text: object) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, list | tuple | np.ndarray):
+        return "(" + ", ".join(map(cell, value)) + ")"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        if np.isnan(value):
+            return "-"
+        return f"{value:.6f}" if 0.01 <= abs(value) < 1e5 else f"{value + 0.0:.6g}"
+    return "-" if value is None else printable(value)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Words are set to the left, and numbers to the right."""
+    rows = list(rows)
+    wordy = [any(isinstance(row[at], str) for row in rows) for at in range(len(header))]
+    lines = [[printable(name) for name in header], *([cell(each) for each in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        parts = zip(line, widths, wordy, strict=True)
+        print("  ".join(text.ljust(n) if left else text.rjust(n) for text, n, left in parts).rstrip())
+
+
+def ranges(label: str, species: Sequence[str], values: Array) -> None:
+    """Summarise one row of ``values`` a species."""
+    table(
+        ["species", f"{label}: least", "median", "greatest"],
+        ([name, *np.quantile(row, [0, 0.5, 1])] for name, row in zip(species, values, strict=True)),
+    )
+    say("Use --out or --json for every value.")
+
+
+def deliver(as_json: bool, document: Callable[[], Any], show: Callable[[], None]) -> None:
+    if as_json:
+        print(to_json(document()))
+    else:
+        show()
+
+
+def write(path: Path | None, result: Callable[[], Any], document: Callable[[], Any] | None = None) -> None:
+    """Save a result or a figure, if one was asked for."""
+    if path is not None:
+        wanted = document is not None and path.suffix.lower() == ".json"
+        save(result(), path, document=document() if document and wanted else None)
+        note(f"Wrote {path}")

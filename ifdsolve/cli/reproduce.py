@@ -1,0 +1,66 @@
+"""ifdsolve reproduce"""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import ifdsolve as ifd
+from ifdsolve.cli import options
+from ifdsolve.cli.output import deliver, note, say, write
+from ifdsolve.models.results import Target
+from ifdsolve.studies.execution import open_executor
+
+
+def reproduce(
+    model: Annotated[str | None, typer.Argument(help="One model; by default all, in a minute or two.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Draw the figures here.")] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Compute each published result afresh, and print it beside the published value.
+
+    Exits with 1 if one disagrees for no known reason.
+
+    \b
+    Example:
+      ifdsolve reproduce hugie-dill --out figures
+    """
+    chosen = [ifd.models.named(name) for name in ([model] if model else ifd.models.NAMES)]
+    if out is not None:
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise ifd.InputError(f"Cannot make the folder {out}: {error.strerror}.") from None
+    with open_executor(workers, scheduler) as executor:
+        targets = [target for each in chosen for target in each.targets(executor)]
+    deliver(as_json, lambda: {"targets": [asdict(each) for each in targets]}, lambda: _show(targets))
+    for each in chosen if out else ():
+        for name, figure in ifd.plot.models.of(each).figures().items():
+            write(out and out / f"{name}.png", lambda drawn=figure: drawn)  # type: ignore[misc]
+    if surprises := [each for each in targets if not each.agrees and not each.reason]:
+        note(f"{len(surprises)} target(s) disagree for no known reason.")
+        raise typer.Exit(1)
+
+
+def _show(targets: list[Target]) -> None:
+    for model in dict.fromkeys(each.model for each in targets):
+        own = [each for each in targets if each.model == model]
+        say(f"{model}: {sum(each.agrees for each in own)} of {len(own)} agree\n")
+        for each in sorted(own, key=lambda each: not each.agrees):
+            say(f"  {'agrees' if each.agrees else 'DOES NOT REPRODUCE'}: {each.quantity}")
+            source = "published" if each.source == "paper" else each.source
+            say(f"    {source} {_figures(each.published)}; computed {_figures(each.computed)}")
+            if not each.agrees and each.reason:
+                say(f"    {each.reason}")
+        say()
+
+
+def _figures(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "(" + ", ".join(map(_figures, value)) + ")"
+    return f"{value:.7g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,62 @@
+"""ifdsolve run"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import ifdsolve as ifd
+from ifdsolve.cli import options
+from ifdsolve.cli.output import cell, deliver, note, say, table, write
+from ifdsolve.io.cases import Case, call
+from ifdsolve.io.results import as_document, to_json
+from ifdsolve.models.results import Report
+from ifdsolve.provenance import provenance
+from ifdsolve.studies.execution import open_executor
+
+
+def run(
+    case: options.CaseName,
+    settings: options.Settings = None,
+    habitats: options.HabitatTable = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    decimal: options.Decimal = None,
+    plot: options.Plot = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run a published model's own simulation: van-baalen, kimbrell-holt, oksanen or morris.
+
+    \b
+    Example:
+      ifdsolve run van-baalen --set dynamics=step --set s=0 --set K=2 --plot orbit.png
+    """
+    source = Case.read(case, habitats, decimal)
+    for each in source.notes:
+        note(each)
+    model = ifd.models.named(source.data["model"]) if "model" in source.data else None
+    if model is None or not hasattr(model, "run"):
+        raise ifd.InputError(f"{case} has no simulation of its own. Use solve or simulate.")
+    chosen = source.settings() | source.table("run") | options.assignments(settings, options.value)
+    with open_executor(workers, scheduler) as executor:
+        report: Report = call(model.run, chosen, executor=executor)
+
+    document = {name: getattr(report, name) for name in ("title", "summary", "settings", "notes")}
+    record = to_json({"model": source.data["model"], "title": report.title, **report.settings})
+    report.table.attrs = provenance(record, seed=report.settings.get("seed"))
+    deliver(as_json, lambda: document, lambda: _show(report))
+    write(out, lambda: report.table, lambda: document | as_document(report.table))
+    write(plot, lambda: ifd.plot.models.of(model).draw(report))
+
+
+def _show(report: Report) -> None:
+    say(report.title + "\n")
+    table(["quantity", "value"], ([name, _text(each)] for name, each in report.summary.items()))
+    for each in report.notes:
+        say(f"\n{each}")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name}: {cell(each)}" for name, each in value.items())
+    return cell(value)

@@ -1,0 +1,79 @@
+"""ifdsolve simulate"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import ifdsolve as ifd
+from ifdsolve.cli import movement, options
+from ifdsolve.cli.output import MOST_ROWS, deliver, ranges, say, table, write
+from ifdsolve.dynamics.simulation import Simulation
+from ifdsolve.io.results import FIGURES
+
+
+def simulate(
+    case: options.CaseName,
+    rule: movement.RuleTexts = None,
+    start: movement.Start = None,
+    until: movement.Until = None,
+    growth: movement.Growth = False,
+    max_steps: Annotated[int | None, typer.Option(help="The integrator's allowance of steps.")] = None,
+    settings: options.Settings = None,
+    habitats: options.HabitatTable = None,
+    decimal: options.Decimal = None,
+    plot: options.Plot = None,
+    phase: Annotated[Path | None, options.file_option("--phase", FIGURES, "a phase plot")] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Follow animals that move by a rule, by default the replicator, and name the outcome.
+
+    \b
+    Example:
+      ifdsolve simulate abrams-cressman-krivan --growth --plot run.png --rule replicator:speed=4
+    """
+    _, game = options.open_case(case, settings, habitats, decimal)
+    rules = movement.read_rules(rule or ["replicator"], game.species)
+    first = options.distribution(start) if start else None
+    run = ifd.simulate(game, rules, first, until, growth, max_steps=max_steps)
+
+    def document() -> dict[str, Any]:
+        names = ("outcome", "status", "message", "period", "is_ifd", "mean", "low", "high")
+        return (
+            {"species": game.species, "habitats": game.habitats}
+            | {name: getattr(run, name) for name in names}
+            | {"start": run.abundance[0], "end": run.abundance[-1], "until": run.time[-1]}
+        )
+
+    deliver(as_json, document, lambda: _show(run))
+    write(out, lambda: run, lambda: document() | {"time": run.time, "abundance": run.abundance})
+    write(plot, lambda: ifd.plot.time_series(run))
+    write(phase, lambda: ifd.plot.phase(run))
+    if run.status != "complete":
+        raise ifd.SolveError(f"The run is not complete ({run.status}).")
+
+
+def _show(run: Simulation) -> None:
+    game = run.game
+    say(f"{game.title}\n\nOutcome  {run}\n")
+    columns = {"start": run.abundance[0]}
+    if run.outcome == "cycle":
+        columns |= {"mean": run.mean, "least": run.low, "greatest": run.high}
+    elif run.outcome == "rest":
+        columns |= {"at rest": run.mean}
+    else:
+        columns |= {f"at time {run.time[-1]:g}": run.abundance[-1]}
+    if game.shape[1] > MOST_ROWS:
+        ranges("last abundance", game.species, run.abundance[-1])
+        return
+    table(
+        ["species", "habitat", *columns],
+        (
+            [game.species[s], game.habitats[h], *(column[s, h] for column in columns.values())]
+            for s, h in np.argwhere(game.allowed)
+        ),
+    )

@@ -1,0 +1,168 @@
+"""ifdsolve solve"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import ifdsolve as ifd
+from ifdsolve.certificate import TOLERANCE
+from ifdsolve.cli import options
+from ifdsolve.cli.movement import RuleTexts, read_rules
+from ifdsolve.cli.output import MOST_ROWS, deliver, note, ranges, say, table, write
+from ifdsolve.io.cases import Case
+from ifdsolve.io.results import RASTERS, TABLES
+
+
+@dataclass(frozen=True)
+class _Answer:
+    equilibrium: ifd.Equilibrium
+    stability: ifd.Stability | None = None
+    dynamics: Any = None
+
+
+def solve(
+    case: options.CaseName,
+    settings: options.Settings = None,
+    habitats: options.HabitatTable = None,
+    every: Annotated[bool, typer.Option("--all", help="Find every equilibrium.")] = False,
+    stable: Annotated[bool, typer.Option("--stable", help="Accept only a stable one.")] = False,
+    verify: Annotated[bool, typer.Option("--verify", help="See whether dynamics return to it.")] = False,
+    rule: RuleTexts = None,
+    tol: options.Tolerance = TOLERANCE,
+    decimal: options.Decimal = None,
+    plot: options.Plot = None,
+    out: Annotated[Path | None, options.file_option("--out", TABLES + RASTERS, "the result")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find an ideal free distribution, certify it and test its stability.
+
+    \b
+    Examples:
+      ifdsolve solve hugie-dill --verify
+      ifdsolve solve fretwell-lucas --set "total[birds]=12" --plot curves.png
+    """
+    source, game = options.open_case(case, settings, habitats, decimal)
+    if every and stable:
+        raise ifd.InputError("Give --all or --stable, not both; --all shows each one's verdict.")
+    if out and out.suffix.lower() in RASTERS and (every or source.landscape is None):
+        raise ifd.InputError(f"{out} is a raster, which needs a case with [rasters], and no --all.")
+    rules = read_rules(rule, game.species) if rule else None
+
+    first = ifd.solve(game, tol=tol, strict=False, stable=stable)
+    if first.status != ifd.Status.SOLVED and not (every and first.status != ifd.Status.INVALID):
+        deliver(as_json, lambda: _document(game, [_Answer(first)], False), lambda: None)
+        raise ifd.SolveError(first.message, first.status)
+    # Without --all, a glance still shows whether a small game has other equilibria.
+    glance = np.prod(game.shape) <= 12 and (game._program is not None)
+    known = ifd.solve_all(game, tol, effort=1.0 if every else 0.005) if every or glance else None
+    answers = [
+        _Answer(each, ifd.stability(each), ifd.verify(each, rules) if verify or rules else None)
+        for each in (known if every and known else [first])
+    ]
+    complete = known is not None and known.complete and len(known) == len(answers)
+
+    deliver(as_json, lambda: _document(game, answers, complete), lambda: _show(game, answers))
+    if every and known:
+        (note if as_json else say)(f"\nEquilibria found: {len(known)}. {known.message}")
+    elif known and len(known) > 1:
+        note(f"This is not the only equilibrium: --all lists at least {len(known)}.")
+    elif answers[0].stability and answers[0].stability.verdict == "unstable":
+        note("This equilibrium is unstable. Look for others with --all, or for a stable one with --stable.")
+    found = [answer.equilibrium for answer in answers]
+    write(out, lambda: _result(source, answers, every), lambda: _document(game, answers, complete))
+    write(plot, lambda: _figure(source, found, every))
+
+
+def _document(game: ifd.Game, answers: list[_Answer], complete: bool) -> dict[str, Any]:
+    def entry(answer: _Answer) -> dict[str, Any]:
+        names = ("abundance", "density", "fitness", "gap", "status", "isolated", "message")
+        proofs = {"stability": answer.stability, "dynamics": answer.dynamics}
+        return (
+            {name: getattr(answer.equilibrium, name) for name in names}
+            | {name: proof and proof.verdict for name, proof in proofs.items()}
+            | {f"{name}_evidence": proof and asdict(proof) for name, proof in proofs.items()}
+        )
+
+    entries = [entry(answer) for answer in answers]
+    return {"species": game.species, "habitats": game.habitats, "equilibria": entries, "complete": complete}
+
+
+def _show(game: ifd.Game, answers: list[_Answer]) -> None:
+    say(game.title)
+    for number, answer in enumerate(answers[:MOST_ROWS], start=1):
+        say(f"\nEquilibrium {number}" if len(answers) > 1 else "")
+        equilibrium = answer.equilibrium
+        _show_densities(equilibrium)
+        say(f"\nCertificate  solved: no animal gains by moving (gap {equilibrium.gap:.1g}).")
+        if not equilibrium.isolated:
+            say("             It is not isolated: it lies on a continuum of equilibria.")
+        say(f"Stability    {answer.stability}")
+        if answer.dynamics:
+            radius = answer.dynamics.spectral_radius
+            say(f"Dynamics     {answer.dynamics}")
+            if radius is not None:
+                say(f"             Spectral radius {radius:.6f}.")
+    if len(answers) > MOST_ROWS:
+        say(f"\n... and {len(answers) - MOST_ROWS:,} more. Use --out or --json for all.")
+
+
+def _show_densities(equilibrium: ifd.Equilibrium) -> None:
+    game, density = equilibrium.game, equilibrium.density
+    if game.shape[1] > MOST_ROWS:
+        for name, row in zip(game.species, equilibrium.abundance, strict=True):
+            say(f"{name}: {row.sum():.6g} animals in {(row > 0).sum():,} of {len(row):,} habitats")
+        ranges("density", game.species, density)
+        return
+    columns = {"density": density, "share": equilibrium.share, "fitness": equilibrium.fitness}
+    if (game.area != 1).any():
+        columns = {"abundance": equilibrium.abundance} | columns
+    if game.shape[1] > 2:
+        with np.errstate(all="ignore"):
+            columns[f"ratio to {game.habitats[0]}"] = density / density[:, :1]
+    table(
+        ["species", "habitat", *columns],
+        (
+            [game.species[s], game.habitats[h], *(column[s, h] for column in columns.values())]
+            for s, h in np.argwhere(game.allowed)
+        ),
+    )
+    if game.shape[1] == 2:
+        say()
+        heading = f"density ratio, {game.habitats[0]} over {game.habitats[1]}"
+        table(["species", heading], zip(game.species, equilibrium.ratio(0, 1), strict=True))
+
+
+def _result(case: Case, answers: list[_Answer], every: bool) -> Any:
+    if case.landscape is not None and not every:
+        return case.landscape.to_grid(answers[0].equilibrium)
+    import xarray as xr
+
+    results = [
+        answer.equilibrium.to_xarray().assign(
+            {name: proof.verdict for name, proof in (("stability", answer.stability), ("dynamics", answer.dynamics)) if proof}
+        )
+        for answer in answers
+    ]
+    if not every:
+        return results[0]
+    return xr.concat(results, "equilibrium").assign_coords(equilibrium=range(1, len(results) + 1))
+
+
+def _figure(case: Case, found: Sequence[ifd.Equilibrium], every: bool) -> Any:
+    from ifdsolve.plot.equilibria import has_share_plane
+
+    game = found[0].game
+    if case.landscape is not None:
+        return ifd.plot.landscape(case.landscape.to_grid(found[0]))
+    if has_share_plane(game):
+        return ifd.plot.share_plane(game, found if every else None)
+    if len(found) > 1:
+        note("The figure shows the first equilibrium.")
+    curves = len(game.species) == 1 and game.shape[1] <= MOST_ROWS
+    return (ifd.plot.fitness_curves if curves else ifd.plot.distribution)(found[0])

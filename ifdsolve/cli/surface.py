@@ -1,0 +1,55 @@
+"""ifdsolve surface"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+import ifdsolve as ifd
+from ifdsolve.cli import options
+from ifdsolve.cli.output import deliver, table, write
+from ifdsolve.errors import number, whole_number
+from ifdsolve.io.cases import call
+from ifdsolve.io.results import FIGURES, TABLES, as_document
+
+
+def surface(
+    out: Annotated[
+        Path | None, options.file_option("--out", FIGURES + TABLES, "the figure, or its numbers")
+    ] = None,
+    data: Annotated[Path | None, options.file_option("--data", TABLES, "the numbers too")] = None,
+    contour: Annotated[bool, typer.Option("--contour", help="Draw contour maps, not surfaces.")] = False,
+    points: Annotated[int | None, typer.Option(help="Values of each ratio: 41, or 201 for maps.")] = None,
+    limit: Annotated[float, typer.Option(help="Ratios run from 1 over this to this.")] = 4.0,
+    settings: options.Settings = None,
+    as_json: options.Json = False,
+) -> None:
+    """Draw Hugie and Dill's density ratios over the ratios of riskiness and productivity.
+
+    Without --out, --data or --json, the figure goes to hugie-dill.png.
+
+    \b
+    Example:
+      ifdsolve surface --contour --out figure.pdf --data numbers.csv
+    """
+    count = (201 if contour else 41) if points is None else points
+    limit = number("--limit", limit, low=1, high=1e6, above=True)
+    ratios = np.geomspace(1 / limit, limit, whole_number("--points", count, low=2, high=2000))
+    constants = options.assignments(settings, options.value)
+    strength = number("interference", constants.pop("interference", 5.0), low=0, above=True)
+    model = ifd.models.named("hugie-dill")
+    call(model.game, constants, riskiness=0.005, productivity=1.0, habitats=2)
+    result = model.surface(ratios, ratios, (0.0, strength), **constants)
+
+    invalid = (result.status != "solved").sum(["riskiness_ratio", "productivity_ratio"])
+    rows = [[f"{each:g}", count**2, int(n)] for each, n in zip((0, strength), invalid, strict=True)]
+    header = ["interference", "points", "with no valid equilibrium"]
+    deliver(as_json, lambda: as_document(result), lambda: table(header, rows))
+    if not (out or data or as_json):
+        out = Path("hugie-dill.png")
+    drawn = out is not None and out.suffix.lower() in FIGURES
+    write(out, lambda: ifd.plot.surface(result, contour=contour) if drawn else result)
+    write(data, lambda: result)

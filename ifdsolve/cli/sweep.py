@@ -1,0 +1,116 @@
+"""ifdsolve sweep"""
+
+from __future__ import annotations
+
+from collections import Counter
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import ifdsolve as ifd
+from ifdsolve.arrays import require_memory
+from ifdsolve.certificate import TOLERANCE
+from ifdsolve.cli import options
+from ifdsolve.cli.output import MOST_ROWS, deliver, note, say, table, write
+from ifdsolve.errors import brief, number, whole_number
+from ifdsolve.io.results import TABLES, as_document
+from ifdsolve.studies.execution import open_executor
+
+
+class Style(StrEnum):
+    CONTOUR = "contour"
+    SURFACE = "surface"
+    ISOLEGS = "isolegs"
+
+
+def sweep(
+    case: options.CaseName,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=VALUES", help="Values as 1,2,5 or LOW:HIGH:COUNT or LOW:HIGH:COUNT:log."),
+    ],
+    settings: options.Settings = None,
+    habitats: options.HabitatTable = None,
+    stability: Annotated[bool, typer.Option("--stability", help="Add each point's verdict.")] = False,
+    style: Annotated[Style, typer.Option(help="The kind of figure for two keys.")] = Style.CONTOUR,
+    tol: options.Tolerance = TOLERANCE,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    decimal: options.Decimal = None,
+    plot: options.Plot = None,
+    out: Annotated[Path | None, options.file_option("--out", (*TABLES, ".zarr"), "the result")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Solve at every point of a grid. A .zarr output is written as it goes, and can be resumed.
+
+    \b
+    Example:
+      ifdsolve sweep fretwell-lucas --vary "total[birds]=1:20:20" --plot sweep.png
+    """
+    _, game = options.open_case(case, settings, habitats, decimal)
+    grid = options.assignments(vary, _values)
+    most = (2,) if style is Style.ISOLEGS else (1, 2)
+    if plot and sum(len(values) > 1 for values in grid.values()) not in most:
+        raise ifd.InputError(f"This figure needs {' or '.join(map(str, most))} keys that vary.")
+    store = out if out and out.suffix == ".zarr" else None
+    with open_executor(workers, scheduler) as executor:
+        result = ifd.sweep(game, grid, executor, tol=tol, stability=stability, store=store)
+
+    statuses = _tally(result.status)
+    deliver(as_json, lambda: as_document(result), lambda: _show(result, statuses))
+    if store:
+        note(f"Wrote {store}")
+    else:
+        write(out, lambda: result)
+    if style is Style.ISOLEGS:
+        write(plot, lambda: ifd.plot.isolegs(result))
+    else:
+        write(plot, lambda: ifd.plot.sweep(result, surface=style is Style.SURFACE))
+    if "solved" not in statuses:
+        raise ifd.SolveError("No point has a certified equilibrium. Solve one to see the reason.")
+
+
+def _values(text: str) -> Any:
+    if ":" not in text:
+        return [options.value(each) for each in text.split(",")]
+    parts = [options.value(each) for each in text.split(":")]
+    if len(parts) < 3 or parts[3:] not in ([], ["log"]):
+        raise ifd.InputError(f"Expected LOW:HIGH:COUNT or LOW:HIGH:COUNT:log, not {brief(text)}.")
+    least = 0.0 if parts[3:] else -np.inf
+    low, high = (number(f"Each end of {text}", end, low=least, above=True) for end in parts[:2])
+    count = whole_number(f"The count in {text}", parts[2], low=1)
+    require_memory(64 * count, f"A list of {count:,} values", "Use fewer.")
+    return (np.geomspace if parts[3:] else np.linspace)(low, high, count)
+
+
+def _tally(words: Any) -> Counter[str]:
+    """Counted a slice at a time, since a store may not fit in memory."""
+    longest = max(words.dims, key=words.sizes.get)
+    step, counts = max(1, 500_000 * words.sizes[longest] // words.size), Counter[str]()
+    for first in range(0, words.sizes[longest], step):
+        counts.update(words.isel({longest: slice(first, first + step)}).values.ravel().tolist())
+    return counts
+
+
+def _show(result: Any, statuses: Counter[str]) -> None:
+    keys, words = result.gap.dims, [name for name in ("status", "stability") if name in result]
+    pairs = [f"{s} in {h}" for s in result.species.values for h in result.habitat.values[:9]]
+    if result.gap.size <= MOST_ROWS and len(pairs) <= 8:
+        say("Densities")
+        table(
+            [*keys, *pairs, *words],
+            (
+                [result[key].values[index] for key, index in zip(keys, at, strict=True)]
+                + [*result.density.values[at].ravel(), *(str(result[w].values[at]) for w in words)]
+                for at in np.ndindex(result.gap.shape)
+            ),
+        )
+        return
+    say(f"{result.gap.size:,} points over {', '.join(keys)}")
+    table(["status", "points"], statuses.most_common())
+    if "stability" in result:
+        table(["stability", "points"], (row for row in _tally(result.stability).most_common() if row[0]))
+    say("Use --out or --json for every value.")

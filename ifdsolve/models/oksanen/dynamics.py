@@ -1,0 +1,174 @@
+"""Resource and consumers through time, and how the run ends."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ifdsolve.arrays import Array, finite
+from ifdsolve.dynamics import rules
+from ifdsolve.dynamics.outcome import ARRIVED, find_cycle
+from ifdsolve.dynamics.simulation import simulate
+from ifdsolve.dynamics.system import System
+from ifdsolve.errors import InputError, SolveError, Status, unknown
+from ifdsolve.game import Game
+from ifdsolve.models.oksanen.games import game, model_of
+from ifdsolve.models.oksanen.instant import Instant
+from ifdsolve.models.oksanen.model import Model
+from ifdsolve.models.oksanen.tables import habitat_table
+from ifdsolve.models.results import Report
+from ifdsolve.solvers.single import solve
+
+#: Rules of pure movement, under which young are born where their parents feed.
+RULES = ("random", "exp_difference", "exp_departure", "exp_uphill", "linear_uphill", "below_mean")
+#: With growth, this rule leaves every animal where it is.
+STAY = rules.replicator(1)
+#: The lengths, in consumer lifetimes, to which a run with no given end is extended in turn.
+LIFETIMES = 25 * 2.0 ** np.arange(8)
+NOTES = {
+    "consumers extinct": "The consumers die out, though their density only approaches 0.",
+    "undecided": "The run has neither come to rest nor repeated itself. Give a greater until.",
+}
+
+
+@dataclass(frozen=True)
+class Course:
+    """Densities, time by habitat. ``outcome`` is "rest", "cycle" or "undecided"."""
+
+    time: Array
+    R: Array
+    C: Array
+    outcome: str
+    period: float | None = None
+
+
+def read_movement(movement: object, rate: float, sensitivity: float) -> rules.Rule | None:
+    """The consumers' rule, or None if they move at once."""
+    if isinstance(movement, rules.instant_ifd) or movement == "instant":
+        return None
+    if isinstance(movement, rules.Rule):
+        return movement
+    if movement == "none":
+        return STAY
+    if movement not in RULES:
+        raise unknown("movement", movement, ["instant", "none", *RULES])
+    kind, given = getattr(rules, str(movement)), {"rate": rate, "sensitivity": sensitivity}
+    return kind(**{each.name: given[each.name] for each in fields(kind) if each.name in given})
+
+
+def report_dynamics(
+    parameters: Mapping[str, Any],
+    rule: rules.Rule | None,
+    R: ArrayLike | None,
+    C: ArrayLike | None,
+    until: float | None,
+) -> Report:
+    built = game(**parameters, resource="free")
+    model = model_of(built, parameters["response"])
+    crop, density = _start(built, model, R, C)
+    built = built.replace({"total[consumer]": "free"})
+    if rule is None:
+        course = _at_once(built, model, crop, float(density @ built.area), until)
+    else:
+        course = _by_rule(built, rule, np.array([crop, density]), until)
+
+    total, outcome = course.C @ built.area, course.outcome
+    # A consumer never does better than alone among resources at capacity.
+    hopeless = model.fitness(model.K, 0.0).max() < 0
+    # Blind movers can also die out, by spending too long in sinks.
+    if hopeless or (outcome == "rest" and _has_faded(course.time, total)):
+        outcome = "consumers extinct"
+    summary = {"outcome": outcome, "time": float(course.time[-1]), "consumers": float(total[-1])}
+    if course.period is not None:
+        summary |= _cycle_summary(course, course.period, built.area)
+    table = habitat_table(built, model, "time", course.time, course.R, course.C)
+    notes = (NOTES[outcome],) if outcome in NOTES else ()
+    return Report(f"{built.title}, through time", summary, table, notes=notes)
+
+
+def _start(
+    built: Game, model: Model, R: ArrayLike | None, C: ArrayLike | None
+) -> tuple[Array, Array]:
+    total = built.totals["consumer"]
+    if C is None:
+        # A free total starts from light grazing.
+        C = 0.1 * model.r.min() / model.a if isinstance(total, str) else total / built.area.sum()
+    rows = {"R": finite("R", model.K if R is None else R), "C": finite("C", C)}
+    for name, row in rows.items():
+        if row.shape not in ((), built.area.shape):
+            raise InputError(f"{name} must be one number, or {built.shape[1]}: one a habitat.")
+    if rows["R"].min() <= 0:
+        raise InputError(f"R must be above 0 in every habitat, not {rows['R'].min():g}.")
+    if rows["C"].min() < 0 or not rows["C"].any():
+        raise InputError("A run needs consumers: C or total must be above 0, and C never below.")
+    everywhere = np.ones(built.shape[1])
+    return rows["R"] * everywhere, rows["C"] * everywhere
+
+
+def _by_rule(built: Game, rule: rules.Rule, start: Array, until: float | None) -> Course:
+    found = simulate(built, {"resource": STAY, "consumer": rule}, start * built.area, until, True)
+    if found.status != "complete":
+        raise SolveError(found.message)
+    R, C = np.moveaxis(found.abundance / built.area, 1, 0)
+    return Course(found.time, R, C, found.outcome, found.period)
+
+
+class _Logarithms(System):
+    """As much of a system as `find_cycle` needs: a state that is all logarithms."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self.parts, self.is_log = size, [], np.ones(size, bool)
+
+
+def _at_once(built: Game, model: Model, R: Array, total: float, until: float | None) -> Course:
+    run = Instant(model, built.area, R, total)
+    for end in LIFETIMES / model.m if until is None else [until]:
+        run.advance(end)
+        time, logs, C = np.array(run.times), np.array(run.logs), np.array(run.densities)
+        R = np.exp(logs[:, :-1])
+        if _has_arrived(built, time, R, C):
+            return Course(time, R, C, "rest")
+        if cycle := find_cycle(_Logarithms(logs.shape[1]), time, logs - logs.max(axis=0), 0.0):
+            return Course(time, R, C, "cycle", float(cycle.period))
+    return Course(time, R, C, "undecided")
+
+
+def _has_arrived(built: Game, time: Array, R: Array, C: Array) -> bool:
+    """Whether the last tenth of the run lies by a certified equilibrium.
+
+    Stillness alone would not do: after a crash, the consumers may stay rare for a long time.
+    """
+    recent = np.stack([R, C], axis=1)[np.searchsorted(time, 0.9 * time[-1]) - 1 :]
+    slack = ARRIVED * np.array([[R[-1].max()], [max(C[-1].max(), C[0].max())]])
+    if (np.ptp(recent, axis=0) > slack).any():
+        return False
+    rest = solve(built, recent[-1] * built.area, strict=False)
+    return rest.status == Status.SOLVED and bool((abs(recent - rest.density) <= slack).all())
+
+
+def _has_faded(time: Array, total: Array) -> bool:
+    """Whether the consumers are all but gone, and have halved in the second half of the run."""
+    halfway = np.searchsorted(time, time[-1] / 2) - 1
+    return bool(total[-1] <= min(ARRIVED * total[0], total[halfway] / 2))
+
+
+def _cycle_summary(course: Course, period: float, area: Array) -> dict[str, float]:
+    """``synchrony`` is the spread of the summed resource over the sum of its spreads: 1 in step."""
+    from scipy.interpolate import CubicSpline
+
+    first = max(int(np.searchsorted(course.time, course.time[-1] - period)) - 4, 0)
+    amounts = np.column_stack([course.R * area, course.C @ area])[first:]
+    times = course.time[-1] - period * np.arange(4000) / 4000
+    loop = CubicSpline(course.time[first:], np.log(np.maximum(amounts, 1e-300)))(times)
+    resource, total = np.exp(loop[:, :-1]), np.exp(loop[:, -1])
+    return {
+        "period": period,
+        "min_consumers": float(total.min()),
+        "mean_consumers": float(total.mean()),
+        "max_consumers": float(total.max()),
+        "synchrony": float(resource.sum(axis=1).std() / resource.std(axis=0).sum()),
+    }

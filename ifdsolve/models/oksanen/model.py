@@ -1,0 +1,69 @@
+"""The rates of consumers and resource, as functions of both densities."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ifdsolve.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model:
+    """A resource ``R`` that stays put and consumers ``C``, with habitats on the last axis::
+
+        dR/dt = r R (1 - R/K) - alpha(C) f(R) R C
+        dC/dt = w C,    w = k alpha(C) f(R) R - m
+        alpha(C) = a / (1 + i C (1 + C)^z)
+
+    ``f`` is 1 (linear), ``1 / (1 + a h R)`` (type II) or ``R / (1 + a h R^2)`` (type III).
+    The values are taken on trust; `game` checks them.
+
+    References
+    ----------
+    Oksanen, Power & Oksanen (1995), American Naturalist 146, 565-585.
+    """
+
+    response: str
+    r: Array
+    K: Array
+    a: float
+    k: float
+    m: float
+    i: float
+    z: float
+    h: float = 0.0
+
+    def crowding(self, C: Any) -> Array:
+        return C * (1 + C) ** self.z
+
+    def alpha(self, C: Any) -> Array:
+        return self.a / (1 + self.i * self.crowding(C))
+
+    def f(self, R: Any) -> Array:
+        if self.response == "III":
+            return R / (1 + self.a * self.h * R * R)
+        return 1 / (1 + self.a * self.h * R)
+
+    def renewal(self, R: Any) -> Array:
+        """The resource's growth per head where nothing eats it."""
+        return self.r * (1 - R / self.K)
+
+    def mortality(self, R: Any, C: Any) -> Array:
+        """The resource's death rate per head."""
+        return self.alpha(C) * self.f(R) * C
+
+    def fitness(self, R: Any, C: Any) -> Array:
+        return self.k * self.alpha(C) * self.f(R) * R - self.m
+
+    def growth_alone(self, R: Array, C: Array) -> Array:
+        """For each habitat in isolation, the largest real part of the Jacobian's eigenvalues."""
+        # A complex step differentiates without cancellation.
+        step = 1e-100
+        columns = [
+            np.stack([x * (self.renewal(x) - self.mortality(x, y)), y * self.fitness(x, y)], -1)
+            for x, y in ((R + step * 1j, C), (R, C + step * 1j))
+        ]
+        return np.linalg.eigvals(np.stack(columns, -1).imag / step).real.max(axis=-1)

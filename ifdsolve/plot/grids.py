@@ -1,0 +1,145 @@
+"""Pictures of a sweep."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ifdsolve.arrays import Array
+from ifdsolve.errors import InputError
+from ifdsolve.plot.style import colour, fullest, habitat_lines, legend, literal, panels, species_panels
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FAILED = "#DDDDDD"
+
+_MOST_HABITATS = 4
+_HATCHES = {"unstable": "////", "borderline": "....", "undecided": "xx"}
+
+
+def sweep(result: xr.Dataset, *, surface: bool = False) -> Figure:
+    """Density over one key as lines, or over two as contour maps or surfaces. Failed points are
+    grey, and those not proved stable are hatched if the sweep has verdicts."""
+    result = _thinned(result, (1, 2), "A sweep's picture needs one or two keys")
+    if result.gap.ndim == 1:
+        return _lines(result)
+    density = result.density.values
+    shown = fullest(np.nan_to_num(density).max(axis=(0, 1, 2)), _MOST_HABITATS)
+    figure, axes = panels(density.shape[2], len(shown), size=(4.0, 3.3))
+    x, y = (result[key].values for key in result.gap.dims)
+    pairs = [(species, habitat) for species in range(density.shape[2]) for habitat in shown]
+    for panel, (species, habitat) in zip(axes, pairs, strict=True):
+        values = np.ma.masked_invalid(density[..., species, habitat].T)
+        if surface:
+            panel = in_three_dimensions(panel)
+            panel.plot_surface(*np.meshgrid(x, y), values.filled(np.nan), cmap="viridis")
+            panel.set_zlabel("density")
+        else:
+            panel.set_facecolor(FAILED)
+            if values.count():
+                figure.colorbar(panel.contourf(x, y, values, 12), ax=panel, label="density")
+            _hatch_verdicts(panel, result, x, y)
+        names = result.species.values[species], result.habitat.values[habitat]
+        panel.set_title(f"{literal(names[0])} in {literal(names[1])}")
+        _label(panel, result, scales=not surface)
+    _key_to_shading(figure, result, hatched=not surface)
+    return figure
+
+
+def isolegs(result: xr.Dataset) -> Figure:
+    """Who uses which habitats, over two keys such as two totals. The borders are the isolegs."""
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
+    result = _thinned(result, (2,), "A map of habitat use needs two keys")
+    figure, axes = species_panels(result.species.values.tolist(), size=(4.4, 4.0))
+    x, y = (result[key].values for key in result.gap.dims)
+    used = result.density.values > 0
+    patterns, codes = np.unique(used.reshape(-1, used.shape[-1]), axis=0, return_inverse=True)
+    codes = np.where(np.isnan(result.gap.values)[..., None], -1, codes.reshape(used.shape[:-1]))
+    present = np.unique(codes[codes >= 0])
+    if len(present) > 14:
+        raise InputError(f"There are {len(present)} patterns of habitat use, too many to map.")
+    tints = [(colour(rank % 6), (0.85, 0.45, 0.2)[rank // 6]) for rank in range(max(len(present), 1))]
+    for species, panel in enumerate(axes):
+        ranks = np.ma.masked_where(codes < 0, np.searchsorted(present, codes))[..., species].T
+        look = {"cmap": ListedColormap(tints), "vmin": -0.5, "vmax": len(tints) - 0.5}
+        panel.pcolormesh(x, y, ranks, shading="nearest", rasterized=True, **look)  # type: ignore[arg-type]
+        panel.set_facecolor(FAILED)
+        _label(panel, result)
+    habitats = result.habitat.values
+    names = [" + ".join(map(literal, habitats[patterns[code]])) or "none" for code in present]
+    handles = [Patch(facecolor=tint, label=name) for tint, name in zip(tints, names, strict=False)]
+    figure.legend(handles=handles, loc="outside right center", frameon=False, title="habitats used")
+    _key_to_shading(figure, result, hatched=False)
+    return figure
+
+
+def in_three_dimensions(panel: Axes) -> Any:
+    figure, place = panel.figure, panel.get_subplotspec()
+    panel.remove()
+    solid: Any = figure.add_subplot(place, projection="3d", computed_zorder=False)
+    solid.set_box_aspect(None, zoom=0.85)
+    return solid
+
+
+def _lines(result: xr.Dataset) -> Figure:
+    figure, axes = species_panels(result.species.values.tolist(), size=(5.0, 3.5))
+    x = result[result.gap.dims[0]].values
+    for species, panel in enumerate(axes):
+        habitat_lines(panel, x, result.density.values[:, species], result.habitat.values.tolist())
+        band: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "step": "mid", "linewidth": 0}
+        panel.fill_between(x, 0, np.isnan(result.gap.values), color=FAILED, **band)
+        for verdict, mask in _verdicts(result).items():
+            panel.fill_between(x, 0, mask, facecolor="none", hatch=_HATCHES[verdict], alpha=0.3, **band)
+        _label(panel, result)
+        panel.set_ylabel("density")
+    legend(figure, axes[0], result.sizes["habitat"])
+    _key_to_shading(figure, result, hatched=True)
+    return figure
+
+
+def _thinned(result: xr.Dataset, counts: tuple[int, ...], need: str) -> xr.Dataset:
+    """The sweep in order, without keys of one value, and no finer than a figure can show."""
+    result = result.squeeze([key for key in result.gap.dims if result.sizes[key] == 1])
+    keys = result.gap.dims
+    if len(keys) not in counts:
+        raise InputError(f"{need} with several values, not {len(keys)}. Select some with .sel().")
+    most = 5000 if len(keys) == 1 else 600
+    result = result.isel({key: slice(None, None, math.ceil(result.sizes[key] / most)) for key in keys})
+    return result.load().sortby(list(keys))
+
+
+def _label(panel: Axes, result: xr.Dataset, scales: bool = True) -> None:
+    for axis, key in zip("xy", result.gap.dims, strict=False):
+        values = result[key].values
+        panel.set(**{f"{axis}label": literal(key) + " (row)" * (f"{key}_row" in result.coords)})
+        geometric = values[0] > 0 and np.allclose(values, np.geomspace(values[0], values[-1], len(values)), atol=0)
+        if scales and geometric and len(values) > 2 and values[-1] > 8 * values[0]:
+            panel.set(**{f"{axis}scale": "log"})
+
+
+def _verdicts(result: xr.Dataset) -> dict[str, Array]:
+    masks = {word: result.stability.values == word for word in _HATCHES if "stability" in result}
+    return {word: mask for word, mask in masks.items() if mask.any()}
+
+
+def _hatch_verdicts(panel: Axes, result: xr.Dataset, x: Array, y: Array) -> None:
+    for verdict, mask in _verdicts(result).items():
+        panel.contourf(x, y, mask.T * 1.0, [0.5, 1.5], colors="none", hatches=[_HATCHES[verdict]])
+
+
+def _key_to_shading(figure: Figure, result: xr.Dataset, hatched: bool) -> None:
+    from matplotlib.patches import Patch
+
+    verdicts = _verdicts(result) if hatched else {}
+    handles = [Patch(facecolor="none", hatch=_HATCHES[word], label=word) for word in verdicts]
+    if np.isnan(result.gap.values).any():
+        handles.append(Patch(facecolor=FAILED, label="no certified equilibrium"))
+    if handles:
+        figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)

@@ -1,0 +1,73 @@
+"""Pictures of a simulation."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ifdsolve.arrays import Array
+from ifdsolve.errors import InputError
+from ifdsolve.plot.style import colour, legend, literal, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from ifdsolve.dynamics.simulation import Simulation
+
+
+def time_series(run: Simulation) -> Figure:
+    """Each species' total, and its share in the first habitat, through time."""
+    figure, axes = panels(2, size=(7.5, 2.3))
+    draw_time_series(axes[0], axes[1], run)
+    axes[0].set_title(run.outcome if run.status == "complete" else f"cut short: {run.status}")
+    legend(figure, axes[0])
+    return figure
+
+
+def draw_time_series(top: Axes, bottom: Axes, run: Simulation, since: float = 0.0) -> None:
+    shown = run.time >= since
+    totals, shares = _totals_and_shares(run)
+    for index, name in enumerate(run.game.species):
+        look = {"color": colour(index), "linestyle": ("-", "--")[index % 2], "linewidth": 1.2}
+        top.plot(run.time[shown], totals[shown, index], label=literal(name), **look)
+        bottom.plot(run.time[shown], shares[shown, index], **look)
+    top.set(ylabel="total", ylim=(0, 1.05 * totals[shown].max()))
+    habitat = literal(run.game._habitats.name(0))
+    bottom.set(xlabel="time", ylabel=f"share in {habitat}", ylim=(-0.03, 1.03))
+
+
+def phase(run: Simulation) -> Figure:
+    """The first two species' shares against each other, and their totals if those change. For
+    one species, its abundance in the first two habitats."""
+    game = run.game
+    totals, shares = _totals_and_shares(run)
+    if len(game.species) > 1:
+        names, habitat = [literal(name) for name in game.species], literal(game._habitats.name(0))
+        views = [(shares, [f"share of {name} in {habitat}" for name in names])]
+        if (np.ptp(totals, axis=0) > 1e-6 * totals.max(axis=0)).any():
+            views.append((totals, [f"total of {name}" for name in names]))
+    elif game.shape[1] > 1:
+        labels = [f"abundance in {literal(game._habitats.name(at))}" for at in (0, 1)]
+        views = [(run.abundance[:, 0], labels)]
+    else:
+        raise InputError("A phase plot needs two species or two habitats.")
+    figure, axes = panels(1, len(views), size=(4.4, 3.7))
+    for panel, (path, labels) in zip(axes, views, strict=True):
+        x, y = path[:, 0], path[:, 1]
+        panel.plot(x, y, color=colour(5), linewidth=0.8, label="path")
+        if run.period:
+            last = run.time >= run.time[-1] - 1.02 * run.period
+            panel.plot(x[last], y[last], color=colour(0), linewidth=2, label="cycle")
+        panel.plot(x[0], y[0], "o", color="black", markerfacecolor="white", label="start")
+        if run.outcome == "rest":
+            panel.plot(x[-1], y[-1], "o", color="black", label="rest")
+        panel.set(xlabel=labels[0], ylabel=labels[1])
+    legend(figure, axes[0])
+    return figure
+
+
+def _totals_and_shares(run: Simulation) -> tuple[Array, Array]:
+    totals = run.abundance.sum(axis=2)
+    return totals, run.abundance[..., 0] / np.where(totals > 0, totals, np.nan)
