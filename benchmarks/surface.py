@@ -44,7 +44,9 @@ def main():
     mapped = casadi.rootfinder("f", "fast_newton", problem, {"error_on_fail": False}).map(SIDE**2)
     start, inputs = casadi.DM(np.full((2, SIDE**2), 0.5)), casadi.DM(points.T)
     theirs, found = timing.best_of(7, lambda: mapped(start, inputs))
-    looped, roots = timing.best_of(1, lambda: [root(imbalance, [0.5, 0.5], (row,)).x for row in points])
+    looped, roots = timing.best_of(
+        1, lambda: [root(imbalance, [0.5, 0.5], (row,)).x for row in points]
+    )
 
     assert (result.status == "solved").all()
     assert np.allclose(np.array(found).T, shares, rtol=0, atol=1e-8)

@@ -61,7 +61,9 @@ def pick(array: Array, scenarios: Array | slice) -> Array:
 def place(target: Array, positions: Array, source: Array, chosen: Array) -> None:
     """Copy the ``chosen`` scenarios of ``source`` to their rising ``positions`` in ``target``."""
     if positions[-1] - positions[0] + 1 == len(positions):
-        np.copyto(target[..., positions[0] : positions[-1] + 1], source, where=chosen.all() or chosen)
+        np.copyto(
+            target[..., positions[0] : positions[-1] + 1], source, where=chosen.all() or chosen
+        )
     else:
         target[..., positions[chosen]] = pick(source, chosen)
 

@@ -81,7 +81,7 @@ def check(game: Game, abundance: ArrayLike, tol: float = TOLERANCE) -> Certifica
     problems = _problems(batch, density, fitness, tol)
     moves = [
         move
-        for species in np.flatnonzero(gaps[:, 0] > tol)
+        for species in np.flatnonzero(gaps[:, 0] > tol).tolist()
         if (move := _best_move(batch, species, density[species, :, 0], fitness[species, :, 0]))
     ]
     gap = float(gaps.max())

@@ -301,7 +301,9 @@ def _text(label: str, formula: object) -> str:
 def _row(name: str, value: object) -> Array:
     row = finite(name if name == "area" else f"The parameter {name}", value)
     if row.ndim > 1:
-        raise InputError(f"{name} must be a number or one value a habitat, not a {row.shape} array.")
+        raise InputError(
+            f"{name} must be a number or one value a habitat, not a {row.shape} array."
+        )
     return row
 
 
@@ -309,7 +311,9 @@ def _total(species: str, value: object) -> float:
     """A fixed total, or NaN for a free one."""
     if isinstance(value, str):
         if value.strip().casefold() != "free":
-            raise InputError(f'The total of {species} must be a number or "free", not {brief(value)}.')
+            raise InputError(
+                f'The total of {species} must be a number or "free", not {brief(value)}.'
+            )
         return np.nan
     scalar = value.item() if isinstance(value, np.ndarray) and not value.ndim else value
     return number(f"The total of {species}", scalar, low=0)

@@ -158,8 +158,8 @@ class Scenarios:
 
     def admissible(self) -> Array:
         """Which scenarios hold only values that `Game` would accept."""
-        homeless = (self.totals > 0) & ~self.game._allowed.any(axis=1)[:, None, None]
-        good = ~(homeless | (self.totals < 0) | np.isinf(self.totals)).any(axis=(0, 1))
+        homeless = (self.totals > 0) & ~self.game._allowed.any(axis=1).reshape(-1, 1, 1)
+        good = ~np.asarray((homeless | (self.totals < 0) | np.isinf(self.totals)).any(axis=(0, 1)))
         tests = [self.area > 0, *map(np.isfinite, self.values.values())]
         tests += [program.run(self.values)[0] != 0 for program in self.game._requires.values()]
         for passed in tests:

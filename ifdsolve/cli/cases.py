@@ -14,7 +14,9 @@ from ifdsolve.io.cases import bundled_cases
 
 
 def cases(
-    name: Annotated[str | None, typer.Argument(help="A case to print, as a start for your own.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="A case to print, as a start for your own.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """List the bundled cases, or print one.
@@ -30,7 +32,11 @@ def cases(
         print(bundled[name].read_text(encoding="utf-8"), end="")
         return
     rows = [
-        {"name": each, "title": tomllib.loads(path.read_text(encoding="utf-8"))["title"], "path": path}
+        {
+            "name": each,
+            "title": tomllib.loads(path.read_text(encoding="utf-8"))["title"],
+            "path": path,
+        }
         for each, path in bundled.items()
     ]
     listing = ([row["name"], row["title"]] for row in rows)

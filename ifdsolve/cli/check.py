@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import json
 import os
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 import typer
 
 import ifdsolve as ifd
@@ -22,7 +20,9 @@ def check(
     case: options.CaseName,
     abundance: Annotated[
         list[str],
-        typer.Argument(help="A row for each species, as 4,2,0; or a file such as `solve --out` writes."),
+        typer.Argument(
+            help="A row for each species, as 4,2,0; or a file such as `solve --out` writes."
+        ),
     ],
     settings: options.Settings = None,
     habitats: options.HabitatTable = None,
@@ -30,14 +30,18 @@ def check(
     decimal: options.Decimal = None,
     as_json: options.Json = False,
 ) -> None:
-    """Say whether a distribution is an equilibrium, and if not, who would gain by moving.
+    """Say whether a distribution is an equilibrium.
+
+    If it is not, the command says who would gain by moving, and exits with 1.
 
     \b
     Example:
       ifdsolve check input-matching 30,20,10
     """
     _, game = options.open_case(case, settings, habitats, decimal)
-    if len(abundance) == 1 and (os.path.exists(abundance[0]) or Path(abundance[0]).suffix[1:].isalpha()):
+    if len(abundance) == 1 and (
+        os.path.exists(abundance[0]) or Path(abundance[0]).suffix[1:].isalpha()
+    ):
         given, notes = read_distribution(game, Path(abundance[0]), decimal)
         for each in notes:
             note(each)

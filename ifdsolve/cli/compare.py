@@ -26,7 +26,9 @@ def compare(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Set movement rules side by side: outcome, mean totals, and distance from an equilibrium.
+    """Set movement rules side by side.
+
+    For each it gives the outcome, the mean totals and the distance from an equilibrium.
 
     \b
     Example:
@@ -37,7 +39,9 @@ def compare(
     first = options.distribution(start) if start else None
     result = ifd.compare_rules(game, rules, first, until, growth)
     shown = result.drop(columns=["status", "message"]).round({"distance": 9})
-    deliver(as_json, lambda: as_document(result), lambda: table(shown.columns, shown.values.tolist()))
+    deliver(
+        as_json, lambda: as_document(result), lambda: table(shown.columns, shown.values.tolist())
+    )
     for row in result[result.status != "complete"].itertuples():
         note(f"{row.rule}: {row.message}")
     write(out, lambda: result)

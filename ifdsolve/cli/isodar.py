@@ -22,12 +22,22 @@ def isodar(
     table: Annotated[Path, typer.Argument(help="Censuses, as CSV, TSV or xlsx.")],
     x: Annotated[str, typer.Option("--x", metavar="HABITAT", help="The habitat across.")],
     y: Annotated[str, typer.Option("--y", metavar="HABITAT", help="The habitat up.")],
-    method: Annotated[str | None, typer.Option(help="sma (the default), ma, ols or deming.")] = None,
-    species: Annotated[list[str] | None, typer.Option(help="A species to fit; by default all.")] = None,
-    competitor: Annotated[list[str] | None, typer.Option(help="A species to add as a term.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="sma (the default), ma, ols or deming.")
+    ] = None,
+    species: Annotated[
+        list[str] | None, typer.Option(help="A species to fit; by default all.")
+    ] = None,
+    competitor: Annotated[
+        list[str] | None, typer.Option(help="A species to add as a term.")
+    ] = None,
     predator: Annotated[list[str] | None, typer.Option(help="A species to add as a term.")] = None,
-    matching: Annotated[bool, typer.Option("--matching", help="Fit the matching law instead.")] = False,
-    error_ratio: Annotated[float | None, typer.Option(help="For deming: error variance, y over x.")] = None,
+    matching: Annotated[
+        bool, typer.Option("--matching", help="Fit the matching law instead.")
+    ] = False,
+    error_ratio: Annotated[
+        float | None, typer.Option(help="For deming: error variance, y over x.")
+    ] = None,
     interval: Annotated[str | None, typer.Option(help="bootstrap, or newey-west for ols.")] = None,
     seed: options.Seed = 0,
     census_column: Annotated[list[str] | None, _column("census numbers or dates")] = None,
@@ -40,13 +50,17 @@ def isodar(
         bool | None, typer.Option("--day-first/--month-first", help="How to read 03/04/2020.")
     ] = None,
     decimal: options.Decimal = None,
-    encoding: Annotated[str | None, typer.Option(help="The file's encoding, such as cp1250.")] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="The file's encoding, such as cp1250.")
+    ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
     plot: options.Plot = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit an isodar, density in one habitat against that in another, to repeated censuses.
+    """Fit an isodar to repeated censuses.
+
+    An isodar is density in one habitat against density in another.
 
     \b
     Example, on a bundled table of simulated censuses:
@@ -55,7 +69,9 @@ def isodar(
     if not table.exists() and table.name == str(table) and (BUNDLED / table).is_file():
         table = BUNDLED / table
     if (competitor or predator) if matching else resource_column:
-        raise ifd.InputError("--resource-column goes with --matching; --competitor and --predator do not.")
+        raise ifd.InputError(
+            "--resource-column goes with --matching; --competitor and --predator do not."
+        )
     frame = ifd.read_table(table, decimal=decimal, encoding=encoding, sheet=sheet)
     for each in frame.attrs["notes"]:
         note(each)

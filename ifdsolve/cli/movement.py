@@ -15,14 +15,16 @@ RuleTexts = Annotated[
     typer.Option(
         "--rule",
         metavar="RULE",
-        help="A rule such as replicator, or logit:rate=2,sensitivity=5. For one species, SPECIES=RULE.",
+        help="As replicator, or logit:rate=2,sensitivity=5. For one species, SPECIES=RULE.",
     ),
 ]
 Start = Annotated[
     list[str] | None,
     typer.Option(metavar="ROW", help="Starting abundances, as 10,1; once for each species."),
 ]
-Until = Annotated[float | None, typer.Option(help="When to stop. By default, once the outcome is clear.")]
+Until = Annotated[
+    float | None, typer.Option(help="When to stop. By default, once the outcome is clear.")
+]
 Growth = Annotated[bool, typer.Option("--growth", help="Let totals change at the mean fitness.")]
 
 

@@ -79,6 +79,7 @@ def value(text: str) -> Any:
 
 def distribution(texts: list[str]) -> Any:
     """Abundances given as one row a species, in order or as SPECIES=ROW."""
+
     def row(text: str) -> list[Any]:
         return [value(each) for each in text.strip("[]() ").split(",")]
 

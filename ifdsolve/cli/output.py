@@ -50,7 +50,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
         parts = zip(line, widths, wordy, strict=True)
-        print("  ".join(text.ljust(n) if left else text.rjust(n) for text, n, left in parts).rstrip())
+        print(
+            "  ".join(text.ljust(n) if left else text.rjust(n) for text, n, left in parts).rstrip()
+        )
 
 
 def ranges(label: str, species: Sequence[str], values: Array) -> None:
@@ -69,7 +71,9 @@ def deliver(as_json: bool, document: Callable[[], Any], show: Callable[[], None]
         show()
 
 
-def write(path: Path | None, result: Callable[[], Any], document: Callable[[], Any] | None = None) -> None:
+def write(
+    path: Path | None, result: Callable[[], Any], document: Callable[[], Any] | None = None
+) -> None:
     """Save a result or a figure, if one was asked for."""
     if path is not None:
         wanted = document is not None and path.suffix.lower() == ".json"

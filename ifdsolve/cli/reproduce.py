@@ -12,19 +12,24 @@ import ifdsolve as ifd
 from ifdsolve.cli import options
 from ifdsolve.cli.output import deliver, note, say, write
 from ifdsolve.models.results import Target
+from ifdsolve.plot.models import figures_of
 from ifdsolve.studies.execution import open_executor
 
 
 def reproduce(
-    model: Annotated[str | None, typer.Argument(help="One model; by default all, in a minute or two.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Draw the figures here.")] = None,
+    model: Annotated[
+        str | None, typer.Argument(help="One model; by default all, in a minute or two.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Draw the figures here.")
+    ] = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
-    """Compute each published result afresh, and print it beside the published value.
+    """Compute published results afresh.
 
-    Exits with 1 if one disagrees for no known reason.
+    Each is printed beside the published value. Exits with 1 if one disagrees for no known reason.
 
     \b
     Example:
@@ -38,9 +43,11 @@ def reproduce(
             raise ifd.InputError(f"Cannot make the folder {out}: {error.strerror}.") from None
     with open_executor(workers, scheduler) as executor:
         targets = [target for each in chosen for target in each.targets(executor)]
-    deliver(as_json, lambda: {"targets": [asdict(each) for each in targets]}, lambda: _show(targets))
+    deliver(
+        as_json, lambda: {"targets": [asdict(each) for each in targets]}, lambda: _show(targets)
+    )
     for each in chosen if out else ():
-        for name, figure in ifd.plot.models.of(each).figures().items():
+        for name, figure in figures_of(each).figures().items():
             write(out and out / f"{name}.png", lambda drawn=figure: drawn)  # type: ignore[misc]
     if surprises := [each for each in targets if not each.agrees and not each.reason]:
         note(f"{len(surprises)} target(s) disagree for no known reason.")

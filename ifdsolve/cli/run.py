@@ -10,6 +10,7 @@ from ifdsolve.cli.output import cell, deliver, note, say, table, write
 from ifdsolve.io.cases import Case, call
 from ifdsolve.io.results import as_document, to_json
 from ifdsolve.models.results import Report
+from ifdsolve.plot.models import figures_of
 from ifdsolve.provenance import provenance
 from ifdsolve.studies.execution import open_executor
 
@@ -25,7 +26,9 @@ def run(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run a published model's own simulation: van-baalen, kimbrell-holt, oksanen or morris.
+    """Run a published model's own simulation.
+
+    The models that have one are van-baalen, kimbrell-holt, oksanen and morris.
 
     \b
     Example:
@@ -46,7 +49,7 @@ def run(
     report.table.attrs = provenance(record, seed=report.settings.get("seed"))
     deliver(as_json, lambda: document, lambda: _show(report))
     write(out, lambda: report.table, lambda: document | as_document(report.table))
-    write(plot, lambda: ifd.plot.models.of(model).draw(report))
+    write(plot, lambda: figures_of(model).draw(report))
 
 
 def _show(report: Report) -> None:

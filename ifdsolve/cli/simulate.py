@@ -21,7 +21,9 @@ def simulate(
     start: movement.Start = None,
     until: movement.Until = None,
     growth: movement.Growth = False,
-    max_steps: Annotated[int | None, typer.Option(help="The integrator's allowance of steps.")] = None,
+    max_steps: Annotated[
+        int | None, typer.Option(help="The integrator's allowance of steps.")
+    ] = None,
     settings: options.Settings = None,
     habitats: options.HabitatTable = None,
     decimal: options.Decimal = None,
@@ -30,7 +32,9 @@ def simulate(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Follow animals that move by a rule, by default the replicator, and name the outcome.
+    """Follow animals that move by a rule.
+
+    The default rule is the replicator. The outcome is rest, a cycle, or undecided.
 
     \b
     Example:

@@ -32,15 +32,19 @@ def solve(
     habitats: options.HabitatTable = None,
     every: Annotated[bool, typer.Option("--all", help="Find every equilibrium.")] = False,
     stable: Annotated[bool, typer.Option("--stable", help="Accept only a stable one.")] = False,
-    verify: Annotated[bool, typer.Option("--verify", help="See whether dynamics return to it.")] = False,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="See whether dynamics return to it.")
+    ] = False,
     rule: RuleTexts = None,
     tol: options.Tolerance = TOLERANCE,
     decimal: options.Decimal = None,
     plot: options.Plot = None,
-    out: Annotated[Path | None, options.file_option("--out", TABLES + RASTERS, "the result")] = None,
+    out: Annotated[
+        Path | None, options.file_option("--out", TABLES + RASTERS, "the result")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find an ideal free distribution, certify it and test its stability.
+    """Find and certify an ideal free distribution.
 
     \b
     Examples:
@@ -59,7 +63,7 @@ def solve(
         deliver(as_json, lambda: _document(game, [_Answer(first)], False), lambda: None)
         raise ifd.SolveError(first.message, first.status)
     # Without --all, a glance still shows whether a small game has other equilibria.
-    glance = np.prod(game.shape) <= 12 and (game._program is not None)
+    glance = np.prod(game.shape) <= 12
     known = ifd.solve_all(game, tol, effort=1.0 if every else 0.005) if every or glance else None
     answers = [
         _Answer(each, ifd.stability(each), ifd.verify(each, rules) if verify or rules else None)
@@ -70,13 +74,20 @@ def solve(
     deliver(as_json, lambda: _document(game, answers, complete), lambda: _show(game, answers))
     if every and known:
         (note if as_json else say)(f"\nEquilibria found: {len(known)}. {known.message}")
-    elif known and len(known) > 1:
-        note(f"This is not the only equilibrium: --all lists at least {len(known)}.")
-    elif answers[0].stability and answers[0].stability.verdict == "unstable":
-        note("This equilibrium is unstable. Look for others with --all, or for a stable one with --stable.")
+    else:
+        _point_to_others(answers[0], len(known or ()))
     found = [answer.equilibrium for answer in answers]
     write(out, lambda: _result(source, answers, every), lambda: _document(game, answers, complete))
     write(plot, lambda: _figure(source, found, every))
+
+
+def _point_to_others(answer: _Answer, known: int) -> None:
+    if known > 1:
+        note(f"This is not the only equilibrium: --all lists at least {known}.")
+    elif not answer.equilibrium.isolated:
+        note("This is not the only equilibrium: --all looks for the ends of the continuum.")
+    if answer.stability and answer.stability.verdict == "unstable":
+        note("It is unstable. Look for others with --all, or for a stable one with --stable.")
 
 
 def _document(game: ifd.Game, answers: list[_Answer], complete: bool) -> dict[str, Any]:
@@ -90,7 +101,12 @@ def _document(game: ifd.Game, answers: list[_Answer], complete: bool) -> dict[st
         )
 
     entries = [entry(answer) for answer in answers]
-    return {"species": game.species, "habitats": game.habitats, "equilibria": entries, "complete": complete}
+    return {
+        "species": game.species,
+        "habitats": game.habitats,
+        "equilibria": entries,
+        "complete": complete,
+    }
 
 
 def _show(game: ifd.Game, answers: list[_Answer]) -> None:
@@ -145,7 +161,11 @@ def _result(case: Case, answers: list[_Answer], every: bool) -> Any:
 
     results = [
         answer.equilibrium.to_xarray().assign(
-            {name: proof.verdict for name, proof in (("stability", answer.stability), ("dynamics", answer.dynamics)) if proof}
+            {
+                name: proof.verdict
+                for name, proof in (("stability", answer.stability), ("dynamics", answer.dynamics))
+                if proof
+            }
         )
         for answer in answers
     ]

@@ -21,14 +21,19 @@ def surface(
         Path | None, options.file_option("--out", FIGURES + TABLES, "the figure, or its numbers")
     ] = None,
     data: Annotated[Path | None, options.file_option("--data", TABLES, "the numbers too")] = None,
-    contour: Annotated[bool, typer.Option("--contour", help="Draw contour maps, not surfaces.")] = False,
-    points: Annotated[int | None, typer.Option(help="Values of each ratio: 41, or 201 for maps.")] = None,
+    contour: Annotated[
+        bool, typer.Option("--contour", help="Draw contour maps, not surfaces.")
+    ] = False,
+    points: Annotated[
+        int | None, typer.Option(help="Values of each ratio: 41, or 201 for maps.")
+    ] = None,
     limit: Annotated[float, typer.Option(help="Ratios run from 1 over this to this.")] = 4.0,
     settings: options.Settings = None,
     as_json: options.Json = False,
 ) -> None:
-    """Draw Hugie and Dill's density ratios over the ratios of riskiness and productivity.
+    """Draw Hugie and Dill's surfaces.
 
+    They show density ratios over the ratios of riskiness and productivity.
     Without --out, --data or --json, the figure goes to hugie-dill.png.
 
     \b

@@ -30,21 +30,29 @@ def sweep(
     case: options.CaseName,
     vary: Annotated[
         list[str],
-        typer.Option(metavar="KEY=VALUES", help="Values as 1,2,5 or LOW:HIGH:COUNT or LOW:HIGH:COUNT:log."),
+        typer.Option(
+            metavar="KEY=VALUES", help="Values as 1,2,5 or LOW:HIGH:COUNT or LOW:HIGH:COUNT:log."
+        ),
     ],
     settings: options.Settings = None,
     habitats: options.HabitatTable = None,
-    stability: Annotated[bool, typer.Option("--stability", help="Add each point's verdict.")] = False,
+    stability: Annotated[
+        bool, typer.Option("--stability", help="Add each point's verdict.")
+    ] = False,
     style: Annotated[Style, typer.Option(help="The kind of figure for two keys.")] = Style.CONTOUR,
     tol: options.Tolerance = TOLERANCE,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     decimal: options.Decimal = None,
     plot: options.Plot = None,
-    out: Annotated[Path | None, options.file_option("--out", (*TABLES, ".zarr"), "the result")] = None,
+    out: Annotated[
+        Path | None, options.file_option("--out", (*TABLES, ".zarr"), "the result")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Solve at every point of a grid. A .zarr output is written as it goes, and can be resumed.
+    """Solve at every point of a grid.
+
+    A .zarr output is written as it goes, and can be resumed.
 
     \b
     Example:
@@ -112,5 +120,8 @@ def _show(result: Any, statuses: Counter[str]) -> None:
     say(f"{result.gap.size:,} points over {', '.join(keys)}")
     table(["status", "points"], statuses.most_common())
     if "stability" in result:
-        table(["stability", "points"], (row for row in _tally(result.stability).most_common() if row[0]))
+        table(
+            ["stability", "points"],
+            (row for row in _tally(result.stability).most_common() if row[0]),
+        )
     say("Use --out or --json for every value.")

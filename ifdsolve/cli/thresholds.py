@@ -26,9 +26,9 @@ def thresholds(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find the values of a key at which a species starts or stops using a habitat.
+    """Find where habitats come into or out of use.
 
-    Put -- before the arguments if one is negative.
+    The key rises from LOW to HIGH. Put -- before the arguments if one is negative.
 
     \b
     Example:

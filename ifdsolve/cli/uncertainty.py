@@ -23,7 +23,9 @@ def uncertainty(
     case: options.CaseName,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=LAW", help="A SciPy distribution, as norm(10,2) or uniform(1,0.5)."),
+        typer.Option(
+            metavar="KEY=LAW", help="A SciPy distribution, as norm(10,2) or uniform(1,0.5)."
+        ),
     ] = None,
     sample: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="A table of draws, with a column a key.")
@@ -40,7 +42,9 @@ def uncertainty(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Turn uncertain parameters into intervals for densities, and the chance that a habitat is used.
+    """Turn uncertain parameters into intervals.
+
+    It reports densities, their ratios, and the chance that each habitat is used.
 
     \b
     Example:
@@ -80,24 +84,26 @@ def _law(text: str) -> Any:
     try:
         return laws[call[1]](*numbers)
     except TypeError:
-        raise ifd.InputError(f"{text} has the wrong number of arguments; see scipy.stats.{call[1]}.") from None
+        raise ifd.InputError(
+            f"{text} has the wrong number of arguments; see scipy.stats.{call[1]}."
+        ) from None
 
 
 def _show(game: ifd.Game, result: Any) -> None:
     failures = Counter(each for each in result.status.values.tolist() if each != "solved")
     causes = "".join(f"; {count:,} {status}" for status, count in failures.items())
     say(f"{result.sizes['draw']:,} draws, of which {int(result.failed):,} failed{causes}.")
-    say(f"Medians and {100 * result.attrs['level']:g}% intervals, over the draws that were solved:\n")
+    say(f"Medians and {100 * result.attrs['level']:g}% intervals, over the solved draws:\n")
     density, ratio = result.density_interval.values, result.ratio_interval.values
     if game.shape[1] > MOST_ROWS:
         ranges("median density", game.species, density[1])
         return
+    columns = np.vstack([density[[1, 0, 2]], ratio[[1, 0, 2]], [result.chance_used.values]])
     relative = f"ratio to {result.attrs['reference']}"
     table(
         ["species", "habitat", "density", "low", "high", relative, "low", "high", "chance used"],
         (
-            [game.species[s], game.habitats[h], *density[[1, 0, 2], s, h], *ratio[[1, 0, 2], s, h]]
-            + [result.chance_used.values[s, h]]
+            [game.species[s], game.habitats[h], *columns[:, s, h]]
             for s, h in np.argwhere(game.allowed)
         ),
     )

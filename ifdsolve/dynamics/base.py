@@ -71,7 +71,7 @@ class FlowRule(Rule):
     moves_only: ClassVar[bool] = True
 
     def per_capita(self, here: Array, there: Array) -> Array:
-        """The rate of moving, for links with fitness ``here`` at one end and ``there`` at the other."""
+        """The rate of moving along links that lead from fitness ``here`` to fitness ``there``."""
         raise InputError(f"The rule {type(self).__name__} must define per_capita(here, there).")
 
     def link_rates(self, fitness: Array, source: Any, target: Any) -> Array:
@@ -152,7 +152,7 @@ def rules_by_species(game: Game, rules: object) -> list[Rule]:
     for rule in chosen:
         if not isinstance(rule, Rule):
             raise InputError(
-                f"Expected a rule in continuous time, such as rules.replicator(), not {brief(rule)}."
+                f"Expected a rule in continuous time, like rules.replicator(), not {brief(rule)}."
             )
     if len(chosen) != len(game.species):
         raise InputError(f"Give one rule, or one for each of the {len(game.species)} species.")

@@ -18,7 +18,13 @@ class InstantSystem(System):
     """The state holds only the totals; the shares are solved for, from those last seen."""
 
     def __init__(
-        self, batch: Scenarios, rules: list[Rule], start: Array, growth: bool, *, plain: bool = False
+        self,
+        batch: Scenarios,
+        rules: list[Rule],
+        start: Array,
+        growth: bool,
+        *,
+        plain: bool = False,
     ) -> None:
         if len({type(rule) for rule in rules}) > 1 or any(rule.mixing for rule in rules):
             raise InputError(

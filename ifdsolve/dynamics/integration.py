@@ -82,7 +82,9 @@ class Run:
             for _ in range(count):
                 end = min(time + 20 * step, until)
                 velocity = self.field(time, state)
-                substeps = int(np.clip(np.nan_to_num(abs(velocity).max()) * (end - time) * 1e3, 20, 400))
+                substeps = int(
+                    np.clip(np.nan_to_num(abs(velocity).max()) * (end - time) * 1e3, 20, 400)
+                )
                 for _ in range(substeps):
                     state = state + (end - time) / substeps * self.field(time, state)
                 time = end
@@ -94,7 +96,9 @@ class Run:
             if not self._healthy(count):
                 return
         if time < until:
-            self._stop("stalled", "it ran out of steps, which are small and fixed for best_response")
+            self._stop(
+                "stalled", "it ran out of steps, which are small and fixed for best_response"
+            )
 
     def is_chatter(self, period: float, swing: float) -> bool:
         """Whether a cycle is kept alive only by the lag of fixed steps: smaller ones shrink it."""
@@ -109,7 +113,7 @@ class Run:
     def _healthy(self, recent: int) -> bool:
         """Check the latest states, dropping any from the first that has no meaning."""
         latest: Array = np.array(self.states[-recent:])
-        huge = (latest > 600).any(axis=1)
+        huge = np.asarray((latest > 600).any(axis=1))
         bad = np.flatnonzero(huge | ~np.isfinite(latest).all(axis=1))
         if bad.size:
             kept = max(len(self.states) - len(latest) + bad[0], 1)

@@ -49,7 +49,9 @@ def rest_point(
     batch, rules = Scenarios.of(game), rules_by_species(game, rule)
     abundance = starting_abundance(batch, start, growth)
     if any(isinstance(each, best_response) for each in rules):
-        raise InputError("best_response jumps at its rest points. Use logit with a high sensitivity.")
+        raise InputError(
+            "best_response jumps at its rest points. Use logit with a high sensitivity."
+        )
     if abundance.size > LARGEST:
         raise InputError(f"Rest points are found for up to {LARGEST} species-habitat pairs.")
     system: System
@@ -111,7 +113,9 @@ def hopf_point(
                 )
             return HopfPoint(float(root), float(2 * np.pi / frequency), found)
         previous = value
-    raise SolveError(f"The rest point's stability does not change for {key} from {low:g} to {high:g}.")
+    raise SolveError(
+        f"The rest point's stability does not change for {key} from {low:g} to {high:g}."
+    )
 
 
 def _with(game: Game, rule: Any, key: str, value: float) -> tuple[Game, Any]:

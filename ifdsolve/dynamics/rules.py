@@ -141,7 +141,9 @@ class exp_difference(FlowRule):
     def __post_init__(self) -> None:
         super().__post_init__()
         if whole_number("power", self.power, low=1) % 2 == 0:
-            raise InputError(f"power must be odd, so that better and worse differ, not {self.power}.")
+            raise InputError(
+                f"power must be odd, so that better and worse differ, not {self.power}."
+            )
 
     def per_capita(self, here: Array, there: Array) -> Array:
         return self.rate * np.exp(self.sensitivity * (there - here) ** int(self.power))

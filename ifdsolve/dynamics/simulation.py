@@ -34,9 +34,10 @@ class Simulation:
     """A run, and how it ended.
 
     ``abundance`` has the axes (time, species, habitat). ``outcome`` is "rest", "cycle" or
-    "undecided". ``mean``, ``low``, ``high`` and ``mean_share`` are species by habitat, over one whole period or
-    at the rest point, and NaN if the outcome is undecided. ``is_ifd`` says whether a rest point
-    is an ideal free distribution. ``status`` is "complete" only if the run was not cut short.
+    "undecided". ``mean``, ``low``, ``high`` and ``mean_share`` are species by habitat, over one
+    whole period or at the rest point, and NaN if the outcome is undecided. ``is_ifd`` says whether
+    a rest point is an ideal free distribution. ``status`` is "complete" only if the run was not
+    cut short.
     """
 
     game: Game = field(repr=False)
@@ -172,7 +173,9 @@ def _undecided(game: Game, times: Array, abundance: Array) -> Simulation:
         "Run it for longer."
     )
     nothing = np.full(game.shape, np.nan)
-    return Simulation(game, times, abundance, "undecided", message, *[nothing] * 4)
+    return Simulation(
+        game, times, abundance, "undecided", message, nothing, nothing, nothing, nothing
+    )
 
 
 def _shares(abundance: Array) -> Array:
@@ -185,8 +188,8 @@ def _at_rest(result: Simulation, rest: Array, resolution: float) -> Simulation:
     message = "It comes to rest at an ideal free distribution."
     if not ideal:
         message = f"It comes to rest, but not at an ideal free distribution: {objection}."
-    where = {"mean": rest, "low": rest, "high": rest, "mean_share": _shares(rest)}
-    return replace(result, outcome="rest", message=message, is_ifd=ideal, **where)
+    result = replace(result, mean=rest, low=rest, high=rest, mean_share=_shares(rest))
+    return replace(result, outcome="rest", message=message, is_ifd=ideal)
 
 
 def _on_cycle(result: Simulation, period: float, orbit: Array, weights: Array) -> Simulation:

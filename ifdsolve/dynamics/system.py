@@ -119,7 +119,9 @@ class System:
         shares, sizes = [], []
         for part in self.parts:
             share = np.zeros_like(state, shape=len(part.allowed))
-            share[part.held] = np.exp(state[part.shares]) if part.logarithmic else state[part.shares]
+            share[part.held] = (
+                np.exp(state[part.shares]) if part.logarithmic else state[part.shares]
+            )
             shares.append(share / share.sum())
             size: Any = 1.0 if part.growth is None else state[part.growth : part.growth + 1]
             sizes.append(np.exp(size) if part.growth is not None and not self.plain else size)
@@ -170,7 +172,7 @@ class System:
                 state = self.initial()
                 wanted = self.velocity(state)
                 slack = 1e-9 * abs(wanted).max() + 1e-13
-                # SymEngine regroups terms, which can overflow where the formula as written does not.
+                # SymEngine regroups terms, and may then overflow where the formula does not.
                 if np.allclose(compiled.field(0.0, state), wanted, rtol=0, atol=slack):
                     return compiled.field, compiled.jacobian
             except RuntimeError:

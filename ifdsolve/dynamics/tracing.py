@@ -50,6 +50,8 @@ class Compiled:
     def jacobian(self, _: float, state: Array) -> Array:
         # Compiled on demand, since only stiff runs ask for it.
         if self._jacobian is None:
-            slopes = [symbolic.derivative(each, by) for each in self._outputs for by in self._inputs]
+            slopes = [
+                symbolic.derivative(each, by) for each in self._outputs for by in self._inputs
+            ]
             self._jacobian = symbolic.compile_expressions(self._inputs, slopes)
         return np.nan_to_num(self._jacobian(state).reshape(len(state), -1), posinf=0, neginf=0)

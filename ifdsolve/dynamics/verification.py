@@ -148,7 +148,9 @@ class _Trial:
         if self.timed == len(self.natural):
             return 1.0
         radii = {factor: self.radius(factor) for factor in 2.0 ** np.r_[-1:-20:-1, 0:7]}
-        good = {factor: max(r, 0.5) for factor, r in radii.items() if r is not None and r < 1 - 1e-13}
+        good = {
+            factor: max(r, 0.5) for factor, r in radii.items() if r is not None and r < 1 - 1e-13
+        }
         return min(good, key=good.__getitem__) if good else 0.5
 
     def iterate(self, factor: float, push: float) -> _End:
@@ -181,7 +183,9 @@ class _Trial:
         ours = step is None and self.timed < len(self.natural)
         radius, end = self.radius(factor), self.iterate(factor, push)
         # A stable equilibrium may have a small basin.
-        while end.kind in ("left", "undefined") and radius is not None and radius < 1 and push > 1e-8:
+        while (
+            end.kind in ("left", "undefined") and radius is not None and radius < 1 and push > 1e-8
+        ):
             push /= 100
             end = self.iterate(factor, push)
 
@@ -202,7 +206,10 @@ class _Trial:
     def _explain(self, end: _End, factor: float, radius: float | None) -> tuple[str, str]:
         after = f"after {end.steps:,} steps"
         if end.kind == "returned":
-            return "converges", f"The difference equations are back within {end.distance:.1g} {after}."
+            return (
+                "converges",
+                f"The difference equations are back within {end.distance:.1g} {after}.",
+            )
         if end.kind == "undefined":
             return "undefined", f"The iteration stops {after}: {end.cause}. Try a movement rule."
         if end.kind == "circled":
@@ -217,7 +224,10 @@ class _Trial:
         if radius is not None and radius > 1 + _NEUTRAL and self._truly_unstable(factor):
             return "leaves", f"It drifts away slowly, by the factor {radius:.10g} a step."
         if not self.equilibrium.isolated:
-            return "undecided", "It lies on a continuum of equilibria, along which nothing pulls back."
+            return (
+                "undecided",
+                "It lies on a continuum of equilibria, along which nothing pulls back.",
+            )
         return "undecided", (
             f"It is still {end.distance:.2g} away {after}. A slow drift proves nothing: allow a "
             "greater max_steps, or verify with a movement rule."

@@ -14,7 +14,9 @@ RARE = 1e-100
 _LADDER = 10.0 ** -np.arange(2, 17)
 
 
-def with_invaders(value: Callable[[Array], Array], density: Array, scale: Array, local: bool) -> Array:
+def with_invaders(
+    value: Callable[[Array], Array], density: Array, scale: Array, local: bool
+) -> Array:
     """Fitness, with each empty habitat's taken as the species' own density there falls to 0.
 
     The value at exactly 0 will not do: ``q/n`` is 0/0 where q = 0, and ``where(n > 0, q/n, 0)``

@@ -119,8 +119,9 @@ class _Parser:
         ] + [("end", "", len(text))]
         self.names = {word for kind, word, _ in self.tokens if kind == "name"}
         self.at = 0
-        for self.at, (kind, word, _) in enumerate(self.tokens):
+        for at, (kind, word, _) in enumerate(self.tokens):
             if kind == "other":
+                self.at = at
                 raise self.error(_HINTS.get(word, f"{word!r} is not allowed in a formula"))
 
     def read(self, steps: _Steps, resolve: Callable[[str, str], int]) -> int:
@@ -152,7 +153,9 @@ class _Parser:
             raise self.surprise(wanted)
 
     def surprise(self, wanted: str) -> InputError:
-        return self.error(f"expected {wanted}, found {brief(self.word) if self.word else 'the end'}")
+        return self.error(
+            f"expected {wanted}, found {brief(self.word) if self.word else 'the end'}"
+        )
 
     def expression(self, above: int, depth: int) -> int:
         """The longest expression whose operators all bind more tightly than ``above``."""

@@ -40,7 +40,7 @@ def load(
 ) -> Game:
     """The game of a case file, or of a bundled case by its name.
 
-    ``habitats`` is a table that takes the place of the case's own, and ``decimal`` its decimal mark.
+    ``habitats`` is a table to use instead of the case's own, and ``decimal`` its decimal mark.
     """
     return Case.read(case, habitats, decimal).game()
 
@@ -128,7 +128,8 @@ class Case:
             raise InputError(f"{self.path} needs either [species.NAME] tables or a model.")
         for name in ("define", "requires", "conditions") if "model" in data else ("run",):
             if name in data:
-                raise InputError(f"{name} does not go with {'a model' if 'model' in data else '[species]'}, {where}.")
+                kind = "a model" if "model" in data else "[species]"
+                raise InputError(f"{name} does not go with {kind}, {where}.")
         for name, table in self.table("species").items():
             if not isinstance(table, dict) or "fitness" not in table:
                 _only(table if isinstance(table, dict) else {}, _SPECIES, where)
@@ -137,13 +138,15 @@ class Case:
         if not isinstance(data.get("requires", []), list):
             raise InputError(f"requires must be a list of comparisons, {where}.")
         conditions = data.get("conditions", [])
-        for each in conditions if isinstance(conditions, list) else [None]:
+        for each in conditions if isinstance(conditions, list) else [{}]:
             texts = isinstance(each, dict) and all(isinstance(text, str) for text in each.values())
             if not texts or "formula" not in each:
                 raise InputError(f"Each [[conditions]] needs a formula, as text, {where}.")
             _only(each, ("formula", "advice"), f"under [[conditions]] {where}")
 
-    def _read_habitats(self, replacement: str | os.PathLike[str] | None, decimal: str | None) -> None:
+    def _read_habitats(
+        self, replacement: str | os.PathLike[str] | None, decimal: str | None
+    ) -> None:
         rows = self.table("habitats")
         file, mark = rows.pop("file", None), rows.pop("decimal", None)
         if "count" in rows and not isinstance(rows["count"], list) and "name" not in rows:
@@ -151,7 +154,9 @@ class Case:
         if "name" in rows:
             rows["habitats"] = rows.pop("name")
         if repeated := rows.keys() & self.table("parameters").keys():
-            raise InputError(f"{min(repeated)} is in both [habitats] and [parameters] of {self.path}.")
+            raise InputError(
+                f"{min(repeated)} is in both [habitats] and [parameters] of {self.path}."
+            )
         if replacement is not None:
             given = self._from_table(Table(replacement, decimal or mark))
             # Rows of the old habitats say nothing about new ones, unless they are the same.
@@ -164,7 +169,9 @@ class Case:
         elif file is not None:
             given = self._from_table(Table(self._beside(file), decimal or mark))
             if repeated := rows.keys() & given.keys() - {"habitats"}:
-                raise InputError(f"{min(repeated)} is in both [habitats] of {self.path} and its file.")
+                raise InputError(
+                    f"{min(repeated)} is in both [habitats] of {self.path} and its file."
+                )
             rows = given | rows
         elif "rasters" in self.data:
             from ifdsolve.io.rasters import read_rasters

@@ -55,7 +55,9 @@ def read_cells(path: Path, encoding: str | None, sheet: str | None) -> Cells:
     header = [tidy(f"{cell:g}" if isinstance(cell, float) else cell) for cell in rows[top][1]]
     body = _body(rows[top:], len(header), str(path), notes)
     header += [""] * (max((len(cells) for _, cells in body), default=0) - len(header))
-    columns = [[cells[at] if at < len(cells) else "" for _, cells in body] for at in range(len(header))]
+    columns = [
+        [cells[at] if at < len(cells) else "" for _, cells in body] for at in range(len(header))
+    ]
     numbers = [number for number, _ in body]
 
     kept = []
@@ -130,9 +132,14 @@ def _text_rows(text: str, source: str) -> tuple[list[Row], str]:
         for cells in reader:
             if (joined := "".join(cells)).strip():
                 rows.append((line, cells))
-            if reader.line_num > line and any(
-                cell.count(delimiter) >= len(rows[0][1]) - 1 > 0 and "\n" in cell for cell in cells
-            ) and joined.strip():
+            if (
+                reader.line_num > line
+                and any(
+                    cell.count(delimiter) >= len(rows[0][1]) - 1 > 0 and "\n" in cell
+                    for cell in cells
+                )
+                and joined.strip()
+            ):
                 raise csv.Error("a quotation mark is not closed, and swallows the rows below")
             line = reader.line_num + 1
     except csv.Error as error:
@@ -159,7 +166,9 @@ def _sheet_rows(data: bytes, source: str, sheet: str | None) -> tuple[list[Row],
         if sheet is not None and sheet not in book.sheet_names:
             raise unknown("sheet", sheet, book.sheet_names, f"in {source}")
         names = book.sheet_names if sheet is None else [sheet]
-        grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        grids = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
+        }
     except CalamineError as error:
         raise InputError(f"Cannot read {source} as a spreadsheet: {error}.") from None
     tables = [name for name, grid in grids.items() if any(_width(row) > 1 for row in grid)]

@@ -28,13 +28,18 @@ def read_distribution(game: Game, path: Path, decimal: str | None) -> tuple[Any,
         raise InputError(f"{path} needs a column habitat.")
     if counts and (kinds or len(game.species) == 1):
         species = table.labels(kinds) if kinds else game.species * len(table.rows)
-        entries = list(zip(species, table.labels(places), table.complete_numbers(counts), strict=True))
+        entries = list(
+            zip(species, table.labels(places), table.complete_numbers(counts), strict=True)
+        )
     else:
         entries = []
         for name in game.species:
             if (column := table.find(name)) is None:
                 raise InputError(f"{path} needs a column {name}, or columns species and abundance.")
-            entries += [(name, *pair) for pair in zip(table.labels(places), table.complete_numbers(column), strict=True)]
+            entries += [
+                (name, *pair)
+                for pair in zip(table.labels(places), table.complete_numbers(column), strict=True)
+            ]
 
     abundance = np.full(game.shape, np.nan)
     rows, columns = _Names("species", game.species), _Names("habitat", game.habitats)

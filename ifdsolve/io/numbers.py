@@ -7,7 +7,9 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-_MISSING = frozenset(["", "na", "n/a", "#n/a", "#nv", "nan", "null", "none", "nd", "-", "–", "—", ".", "?"])
+_MISSING = frozenset(
+    ["", "na", "n/a", "#n/a", "#nv", "nan", "null", "none", "nd", "-", "–", "—", ".", "?"]
+)
 
 _SPACES = " \u00a0\u202f\u2009'’"
 

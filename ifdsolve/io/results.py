@@ -18,7 +18,6 @@ from ifdsolve.io.numbers import looks_numeric
 
 if TYPE_CHECKING:
     import pandas as pd
-    import xarray as xr
     from matplotlib.figure import Figure
 
 TABLES = (".csv", ".tsv", ".xlsx", ".json", ".nc")
@@ -54,7 +53,9 @@ def atomically(path: Path) -> Iterator[Path]:
 def plain(value: Any) -> Any:
     """``value`` in the types of strict JSON, with null for what is not finite."""
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
-        return np.where(np.isfinite(value), value.astype(object), None).tolist()
+        cells = value.astype(object)
+        cells[~np.isfinite(value)] = None
+        return cells.tolist()
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, Mapping):
@@ -70,7 +71,7 @@ def to_json(document: Any) -> str:
     return json.dumps(plain(document), allow_nan=False)
 
 
-def as_document(result: pd.DataFrame | xr.Dataset) -> dict[str, Any]:
+def as_document(result: Any) -> dict[str, Any]:
     """A table as ``rows``, or a dataset as its arrays with their ``dims``."""
     if not hasattr(result, "data_vars"):
         return {"rows": result.to_dict("records")}
@@ -155,7 +156,9 @@ def _save_workbook(table: pd.DataFrame, about: dict[str, Any], path: Path) -> No
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
     if len(table) > _SHEET_ROWS:
-        raise InputError(f"{len(table):,} rows do not fit a spreadsheet. Write .csv or .nc instead.")
+        raise InputError(
+            f"{len(table):,} rows do not fit a spreadsheet. Write .csv or .nc instead."
+        )
     book = Workbook(write_only=True)
 
     def cell(sheet: Any, value: Any) -> Any:

@@ -50,7 +50,9 @@ class Table:
 
     def labels(self, column: str) -> list[str]:
         cells = self._cells[column]
-        text = {cell: tidy(cell) if isinstance(cell, str) else f"{cell:.15g}" for cell in set(cells)}
+        text = {
+            cell: tidy(cell) if isinstance(cell, str) else f"{cell:.15g}" for cell in set(cells)
+        }
         return [text[cell] for cell in cells]
 
     def numbers(self, column: str) -> Array:
@@ -69,7 +71,9 @@ class Table:
             if len(marks) > 1 and len(values) == 1 and not self._decimal:
                 raise self._fault(column, cell, "has one decimal mark, and other cells the other")
             if not options:
-                raise self._fault(column, cell, f"is not a number with the decimal mark {min(marks)!r}")
+                raise self._fault(
+                    column, cell, f"is not a number with the decimal mark {min(marks)!r}"
+                )
             if len(options) > 1 and not math.isnan(min(options)):
                 raise self._fault(
                     column,

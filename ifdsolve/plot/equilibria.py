@@ -11,7 +11,16 @@ from ifdsolve.arrays import Array
 from ifdsolve.equilibrium import Equilibrium, require_solved
 from ifdsolve.errors import InputError
 from ifdsolve.game import Game
-from ifdsolve.plot.style import GREY, MOST_LINES, colour, fullest, legend, literal, panels, species_panels
+from ifdsolve.plot.style import (
+    GREY,
+    MOST_LINES,
+    colour,
+    fullest,
+    legend,
+    literal,
+    panels,
+    species_panels,
+)
 from ifdsolve.scenarios import Scenarios
 from ifdsolve.solvers.every import solve_all
 from ifdsolve.stability.verdict import stability
@@ -94,7 +103,9 @@ def has_share_plane(game: Game) -> bool:
     return game.shape == (2, 2) and bool((game._totals > 0).all() and game._allowed.all())
 
 
-def draw_share_plane(panel: Axes, game: Game, equilibria: Sequence[Equilibrium] | None = None) -> None:
+def draw_share_plane(
+    panel: Axes, game: Game, equilibria: Sequence[Equilibrium] | None = None
+) -> None:
     if not has_share_plane(game):
         raise InputError("The plane of shares needs two species with fixed totals in two habitats.")
     fine, coarse = np.linspace(1e-6, 1 - 1e-6, 201), np.linspace(0.06, 0.94, 9)
@@ -113,7 +124,9 @@ def draw_share_plane(panel: Axes, game: Game, equilibria: Sequence[Equilibrium] 
         marker, face = _MARKS.get(verdict, ("s", "white"))
         look = {"markerfacecolor": face, "markersize": 9, "color": "black", "label": verdict}
         panel.plot(*shares[verdicts == verdict].T, marker, clip_on=False, zorder=4, **look)
-    across, up = (f"share of {literal(name)} in {literal(game.habitats[0])}" for name in game.species)
+    across, up = (
+        f"share of {literal(name)} in {literal(game.habitats[0])}" for name in game.species
+    )
     panel.set(xlim=(0, 1), ylim=(0, 1), xlabel=across, ylabel=up, aspect="equal")
     panel.spines[["top", "right"]].set_visible(True)
 

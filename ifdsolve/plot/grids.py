@@ -9,7 +9,15 @@ import numpy as np
 
 from ifdsolve.arrays import Array
 from ifdsolve.errors import InputError
-from ifdsolve.plot.style import colour, fullest, habitat_lines, legend, literal, panels, species_panels
+from ifdsolve.plot.style import (
+    colour,
+    fullest,
+    habitat_lines,
+    legend,
+    literal,
+    panels,
+    species_panels,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -65,7 +73,9 @@ def isolegs(result: xr.Dataset) -> Figure:
     present = np.unique(codes[codes >= 0])
     if len(present) > 14:
         raise InputError(f"There are {len(present)} patterns of habitat use, too many to map.")
-    tints = [(colour(rank % 6), (0.85, 0.45, 0.2)[rank // 6]) for rank in range(max(len(present), 1))]
+    tints = [
+        (colour(rank % 6), (0.85, 0.45, 0.2)[rank // 6]) for rank in range(max(len(present), 1))
+    ]
     for species, panel in enumerate(axes):
         ranks = np.ma.masked_where(codes < 0, np.searchsorted(present, codes))[..., species].T
         look = {"cmap": ListedColormap(tints), "vmin": -0.5, "vmax": len(tints) - 0.5}
@@ -93,10 +103,16 @@ def _lines(result: xr.Dataset) -> Figure:
     x = result[result.gap.dims[0]].values
     for species, panel in enumerate(axes):
         habitat_lines(panel, x, result.density.values[:, species], result.habitat.values.tolist())
-        band: dict[str, Any] = {"transform": panel.get_xaxis_transform(), "step": "mid", "linewidth": 0}
+        band: dict[str, Any] = {
+            "transform": panel.get_xaxis_transform(),
+            "step": "mid",
+            "linewidth": 0,
+        }
         panel.fill_between(x, 0, np.isnan(result.gap.values), color=FAILED, **band)
         for verdict, mask in _verdicts(result).items():
-            panel.fill_between(x, 0, mask, facecolor="none", hatch=_HATCHES[verdict], alpha=0.3, **band)
+            panel.fill_between(
+                x, 0, mask, facecolor="none", hatch=_HATCHES[verdict], alpha=0.3, **band
+            )
         _label(panel, result)
         panel.set_ylabel("density")
     legend(figure, axes[0], result.sizes["habitat"])
@@ -111,7 +127,9 @@ def _thinned(result: xr.Dataset, counts: tuple[int, ...], need: str) -> xr.Datas
     if len(keys) not in counts:
         raise InputError(f"{need} with several values, not {len(keys)}. Select some with .sel().")
     most = 5000 if len(keys) == 1 else 600
-    result = result.isel({key: slice(None, None, math.ceil(result.sizes[key] / most)) for key in keys})
+    result = result.isel(
+        {key: slice(None, None, math.ceil(result.sizes[key] / most)) for key in keys}
+    )
     return result.load().sortby(list(keys))
 
 
@@ -119,7 +137,9 @@ def _label(panel: Axes, result: xr.Dataset, scales: bool = True) -> None:
     for axis, key in zip("xy", result.gap.dims, strict=False):
         values = result[key].values
         panel.set(**{f"{axis}label": literal(key) + " (row)" * (f"{key}_row" in result.coords)})
-        geometric = values[0] > 0 and np.allclose(values, np.geomspace(values[0], values[-1], len(values)), atol=0)
+        geometric = values[0] > 0 and np.allclose(
+            values, np.geomspace(values[0], values[-1], len(values)), atol=0
+        )
         if scales and geometric and len(values) > 2 and values[-1] > 8 * values[0]:
             panel.set(**{f"{axis}scale": "log"})
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -30,7 +30,11 @@ def draw_time_series(top: Axes, bottom: Axes, run: Simulation, since: float = 0.
     shown = run.time >= since
     totals, shares = _totals_and_shares(run)
     for index, name in enumerate(run.game.species):
-        look = {"color": colour(index), "linestyle": ("-", "--")[index % 2], "linewidth": 1.2}
+        look: dict[str, Any] = {
+            "color": colour(index),
+            "linestyle": ("-", "--")[index % 2],
+            "linewidth": 1.2,
+        }
         top.plot(run.time[shown], totals[shown, index], label=literal(name), **look)
         bottom.plot(run.time[shown], shares[shown, index], **look)
     top.set(ylabel="total", ylim=(0, 1.05 * totals[shown].max()))

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ifdsolve.plot.style import GREY, colour, fullest, habitat_lines, legend, literal, species_panels
+from ifdsolve.plot.style import (
+    GREY,
+    colour,
+    fullest,
+    habitat_lines,
+    legend,
+    literal,
+    species_panels,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,7 +52,9 @@ def intervals(result: xr.Dataset) -> Figure:
         shown = fullest(bounds[1], 20)
         low, median, high = bounds[:, shown]
         rows = np.arange(len(shown))
-        panel.errorbar(median, rows, xerr=[median - low, high - median], fmt="o", color=colour(species))
+        panel.errorbar(
+            median, rows, xerr=[median - low, high - median], fmt="o", color=colour(species)
+        )
         used = result.chance_used.values[species, shown]
         names = [literal(name) for name in result.habitat.values[shown]]
         labels = [f"{name} (used {chance:.0%})" for name, chance in zip(names, used, strict=True)]

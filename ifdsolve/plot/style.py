@@ -57,7 +57,9 @@ def species_panels(
     return figure, axes[: len(species)]
 
 
-def habitat_lines(panel: Axes, x: Array, y: Array, habitats: Sequence[str], label: bool = True) -> None:
+def habitat_lines(
+    panel: Axes, x: Array, y: Array, habitats: Sequence[str], label: bool = True
+) -> None:
     """A line for each column of ``y``. Of many habitats, only the fullest are drawn."""
     for rank, at in enumerate(fullest(np.nan_to_num(y).max(axis=0), MOST_LINES)):
         style = ("-", "--", ":")[rank // len(COLOURS)]
@@ -75,5 +77,9 @@ def legend(figure: Figure, panel: Axes, habitats: int = 0) -> None:
     title = "habitat" if habitats <= MOST_LINES else f"fullest {MOST_LINES}\nof {habitats:,}"
     handles, labels = panel.get_legend_handles_labels()
     figure.legend(
-        handles, labels, loc="outside right center", frameon=False, title=title if habitats else None
+        handles,
+        labels,
+        loc="outside right center",
+        frameon=False,
+        title=title if habitats else None,
     )

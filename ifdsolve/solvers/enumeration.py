@@ -60,14 +60,15 @@ def extreme_points(batch: Scenarios, form: AffineForm, systems: int) -> Array:
     with progress("Enumerating", work) as advance:
         budget = _Budget(systems, advance)
         unit = np.where(batch.free, batch.scale, batch.totals / batch.area) * batch.open
-        found = _pairs(*payoffs, budget) if payoffs else _supports(batch, form, unit, budget)
+        found = _pairs(payoffs, budget) if payoffs else _supports(batch, form, unit, budget)
     density = np.zeros((*batch.shape[:2], len(found)))
     density[batch.open[..., 0]] = np.where(found > _SLACK / 10, found, 0.0).T
     return density * unit
 
 
-def _pairs(row: Array, column: Array, budget: _Budget) -> Array:
+def _pairs(payoffs: list[Array], budget: _Budget) -> Array:
     """Pairs of strategies in which each pure strategy is unused or is a best response."""
+    row, column = payoffs
     x, x_tight = _best_response_vertices(column, budget)
     y, y_tight = _best_response_vertices(row.T, budget)
     y_tight = np.roll(y_tight, len(row), axis=1)

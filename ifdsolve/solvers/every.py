@@ -58,7 +58,7 @@ def solve_all(game: Game, tol: float = TOLERANCE, *, effort: float = 1.0) -> Equ
     if not solutions.solved.any():
         failure = equilibrium_at(first, 0)
         raise SolveError(failure.message, failure.status)
-    equilibria = [equilibrium_at(solutions, at) for at in np.flatnonzero(solutions.solved)]
+    equilibria = [equilibrium_at(solutions, at) for at in np.flatnonzero(solutions.solved).tolist()]
     return Equilibria(_ordered(equilibria), False, f"There may be others. {reason}.")
 
 
@@ -96,7 +96,7 @@ def _enumerate(batch: Scenarios, form: AffineForm, tol: float, systems: int) -> 
     best = best_habitats(batch.repeat(len(kept)), density, fitness).reshape(-1, len(kept))
     used = density.reshape(-1, len(kept)) > 0
     equilibria = []
-    for at, scenario in enumerate(kept):
+    for at, scenario in enumerate(kept.tolist()):
         equilibrium = equilibrium_at(solutions, scenario)
         linked = (best[used[:, at]].all(axis=0) & ~used[~best[:, at]].any(axis=0)).sum() > 1
         # Under a free total a continuum may have just one end.
@@ -120,7 +120,7 @@ def _distinct(batch: Scenarios, found: Array) -> Array:
         if (alike & ~same).any() and not equilibrium_at(_certified(batch, first, 1e-6), 0).isolated:
             same |= alike
         kept.append(first)
-        found = pick(found, ~same)
+        found = found.compress(~same, axis=-1)
     return np.concatenate([found, *kept], axis=2)
 
 

@@ -42,7 +42,7 @@ class Solutions:
 
     def offer(self, which: Array, density: Array) -> Array:
         """Keep the candidates that the certificate accepts. Returns which are equilibria."""
-        level = np.isfinite(density).all(axis=(0, 1))
+        level = np.asarray(np.isfinite(density).all(axis=(0, 1)))
         if not level.all():
             which, density = which[level], pick(density, level)
         if not which.size:
@@ -116,7 +116,7 @@ def solve_batch(batch: Scenarios, tol: float, start: Array | None = None) -> Sol
             for which in solutions.chunks():
                 descend(solutions, which, solutions.batch.take(which).even(), downhill)
         solutions.pending &= solutions.codes != STATUSES.index(Status.INVALID)
-        for scenario in np.flatnonzero(solutions.pending):
+        for scenario in np.flatnonzero(solutions.pending).tolist():
             _last_resort(solutions, scenario)
     return solutions
 
@@ -145,7 +145,9 @@ def with_natural_scale(batch: Scenarios) -> Scenarios:
     for species in [*free, *free] if len(free) > 1 else free:
         trial, scale = batch.even(), batch.scale.copy()
         crossing, above = np.full(batch.totals.shape, np.nan), None
-        for density in 10.0 ** np.array([*range(30, 6, -3), *range(6, -6, -1), *range(-6, -31, -3)]):
+        for density in 10.0 ** np.array(
+            [*range(30, 6, -3), *range(6, -6, -1), *range(-6, -31, -3)]
+        ):
             trial[species] = density * batch.open[species]
             best = np.where(batch.open, batch.value(trial), -np.inf).max(axis=1, keepdims=True)
             sign = np.where(best == 0, np.nan if above is None else above, np.sign(best))

@@ -90,7 +90,7 @@ class _Path:
 
 
 def follow_path(batch: Scenarios, seed: int, finish: Callable[[Array], bool]) -> Array:
-    """Follow the path of a batch of one until ``finish`` accepts a guess. Returns the last point."""
+    """The last point of the path of a batch of one, followed until ``finish`` accepts a guess."""
     path = _Path(batch, seed)
     top = path.begin()
     if top is None:

@@ -35,7 +35,9 @@ def search(batch: Scenarios, tol: float, starts: int) -> Array:
             advance(25 * len(which))
         for seed in range(paths.batch.size):
             follow_path(batch, seed, paths.finisher(seed))
-    return np.concatenate([pick(each.density, each.solved) for each in (guesses, descents, paths)], 2)
+    return np.concatenate(
+        [pick(each.density, each.solved) for each in (guesses, descents, paths)], 2
+    )
 
 
 def _supports(batch: Scenarios, random: np.random.Generator) -> Array:

@@ -25,7 +25,12 @@ from ifdsolve.stability.verdict import stability
 
 
 def solve(
-    game: Game, start: ArrayLike | None = None, tol: float = TOLERANCE, strict: bool = True, *, stable: bool = False
+    game: Game,
+    start: ArrayLike | None = None,
+    tol: float = TOLERANCE,
+    strict: bool = True,
+    *,
+    stable: bool = False,
 ) -> Equilibrium:
     """An ideal free distribution of ``game``: every species is only in its best habitats.
 
@@ -58,8 +63,9 @@ def _stable_instead(first: Equilibrium, tol: float) -> Equilibrium:
         if verdict == "stable":
             return candidate
         verdicts.add(verdict)
+    kinds = " or ".join(sorted(verdicts))
     message = (
-        f"No stable equilibrium was found; those found are {' or '.join(sorted(verdicts))}. List them "
+        f"No stable equilibrium was found; those found are {kinds}. List them "
         "with solve_all (--all), and see with verify whether movement still reaches them."
     )
     nothing = np.full(first.game.shape, np.nan)

@@ -1,6 +1,9 @@
 """Proofs that a game has one equilibrium only.
 
-If some weighted sum of the species' fitness is monotone, sum_s w_s (n - m)_s . (f(n) - f(m))_s <= 0,
+If some weighted sum of the species' fitness is monotone::
+
+    sum_s w_s (n - m)_s . (f(n) - f(m))_s <= 0    for all distributions n and m
+
 then the equilibria form a convex set, and an isolated one is the only one.
 
 References
@@ -60,7 +63,9 @@ def _is_monotone(batch: Scenarios, weights: Array) -> bool:
     least = RARE * batch.even() * (count == 1)
     pieces = int(min(64, _EFFORT / habitats) ** (1 / count))
     typical = np.minimum(batch.scale, most)
-    ladder = [np.minimum(typical * step, most) for step in np.geomspace(0.01, 100, max(pieces - 1, 0))]
+    ladder = [
+        np.minimum(typical * step, most) for step in np.geomspace(0.01, 100, max(pieces - 1, 0))
+    ]
     for cuts in ([least, most], [least, *ladder, most]):
         sides = [list(pairwise(cut[species, :, 0] for cut in cuts)) for species in range(count)]
         if all(_is_negative(batch, weights, np.array(box)) for box in product(*sides)):

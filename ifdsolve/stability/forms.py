@@ -121,7 +121,10 @@ def searched_directions(matrix: Array, owner: Array, cone: Array) -> Iterator[Ar
     random = np.random.default_rng(0)
     constraints = [
         {"type": "eq", "fun": lambda v: v[:-1] @ v[:-1] - 1},
-        {"type": "ineq", "fun": lambda v: np.append(forms @ v[:-1] @ v[:-1] - v[-1], cone @ v[:-1])},
+        {
+            "type": "ineq",
+            "fun": lambda v: np.append(forms @ v[:-1] @ v[:-1] - v[-1], cone @ v[:-1]),
+        },
     ]
     for _ in range(12):
         start = random.normal(size=len(owner))

@@ -81,7 +81,9 @@ def judge(batch: Scenarios, density: Array, fitness: Array) -> Stability:
 
         for direction in _directions(moves, reduction, density, noise):
             if (witness := _confirmed(batch, density, direction)) is not None:
-                message = "There is a small redistribution that rewards every species that makes it."
+                message = (
+                    "There is a small redistribution that rewards every species that makes it."
+                )
                 return Stability("unstable", message, witness=witness)
     if kinked:
         message = "Fitness has a kink at the equilibrium, so slopes cannot settle it. Try verify."
@@ -132,7 +134,9 @@ def _directions(
         for entries in [moves.mask, occupied] if (tied & chosen).any() else [moves.mask]:
             part, small = moves, reduction
             if not np.array_equal(entries & chosen, moves.mask):
-                part = Perturbations(moves.batch, moves.jacobian, (entries & chosen)[..., None], noise)
+                part = Perturbations(
+                    moves.batch, moves.jacobian, (entries & chosen)[..., None], noise
+                )
                 if not part.mask.any():
                     continue
                 small = part.reduce()
@@ -147,7 +151,9 @@ def _directions(
             yield from _paying(part, small, searched_directions(small.matrix, small.owner, cone))
 
 
-def _paying(moves: Perturbations, reduction: Reduction, vectors: Iterator[Array]) -> Iterator[Array]:
+def _paying(
+    moves: Perturbations, reduction: Reduction, vectors: Iterator[Array]
+) -> Iterator[Array]:
     for vector in vectors:
         gain = gains(reduction.matrix, reduction.owner, vector)
         if gain.size and gain.min() > TOLERANCE:

@@ -157,7 +157,9 @@ class Branches:
         if point is None and self.tol >= TOLERANCE:
             self._insist(last.value + step, last.abundance)
         if self.tol >= TOLERANCE:
-            raise SolveError(f"The equilibrium could not be followed past {self.key} = {last.value:.9g}.")
+            raise SolveError(
+                f"The equilibrium could not be followed past {self.key} = {last.value:.9g}."
+            )
         # Nothing changed, so it was rounding in the fitness that ended the branch.
         self.tol *= 10
 

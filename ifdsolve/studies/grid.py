@@ -82,7 +82,7 @@ class Grid:
         for (name, given), key in zip(values.items(), read_keys(game, list(values)), strict=True):
             if name in (*FIELDS, *WORDS, "gap", "species", "habitat", "finished"):
                 raise InputError(f"A sweep's results use the name {name!r}; rename the parameter.")
-            if isinstance(given, Sized) and getattr(given, "ndim", 1):
+            if isinstance(given, Sized) and getattr(given, "ndim", True):
                 require_memory(64 * len(given), f"The list of values for {name}", "Use fewer.")
             axes[name] = finite(f"A value of {name}", given)
             check_shape(game, name, key, axes[name])

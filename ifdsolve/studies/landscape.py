@@ -60,7 +60,7 @@ class Landscape:
         return Game(fitness, totals, {**self.params, **(params or {})}, self.area, **options)
 
     def to_grid(self, equilibrium: Equilibrium) -> xr.Dataset:
-        """``density``, ``abundance`` and ``fitness`` (species, y, x), NaN where there is no data."""
+        """``density``, ``abundance`` and ``fitness`` (species, y, x); NaN in no-data cells."""
         import xarray as xr
 
         require_solved(equilibrium, "to_grid")
@@ -70,7 +70,7 @@ class Landscape:
                 f"The game has {game.shape[1]:,} habitats, and the landscape {len(self.area):,}."
             )
         result = xr.Dataset(coords={"species": list(game.species), **template.coords})
-        mapping = {"grid_mapping": name for name in _grid_mappings(template)}
+        mapping = dict(zip(["grid_mapping"], _grid_mappings(template), strict=False))
         for name in ("density", "abundance", "fitness"):
             grid = np.full((game.shape[0], *self.mask.shape), np.nan)
             grid[:, self.mask] = getattr(equilibrium, name)
@@ -132,9 +132,11 @@ def _edges(grid: xr.DataArray, axis: int) -> Array:
     centres = floats(f"The coordinate {grid.dims[axis]}", grid[grid.dims[axis]].values)
     steps = np.diff(centres)
     if not steps.size:
-        stored = [grid[name].attrs.get("GeoTransform") for name in _grid_mappings(grid)]
+        stored = [grid[name].attrs.get("GeoTransform", "") for name in _grid_mappings(grid)]
         if not any(stored):
-            raise InputError("The grid is one cell wide, so give its cells' size as a layer 'area'.")
+            raise InputError(
+                "The grid is one cell wide, so give its cells' size as a layer 'area'."
+            )
         steps = np.array([float(stored[0].split()[5 if axis == 0 else 1])])
     if not ((steps > 0).all() or (steps < 0).all()):
         raise InputError(f"The coordinate {grid.dims[axis]} must rise or fall throughout.")
@@ -143,7 +145,9 @@ def _edges(grid: xr.DataArray, axis: int) -> Array:
 
 
 def _grid_mappings(grid: xr.DataArray) -> list[Any]:
-    return [name for name, each in grid.coords.items() if {"crs_wkt", "spatial_ref"} & {*each.attrs}]
+    return [
+        name for name, each in grid.coords.items() if {"crs_wkt", "spatial_ref"} & {*each.attrs}
+    ]
 
 
 def _crs(grid: xr.DataArray) -> Any:
@@ -157,8 +161,12 @@ def _crs(grid: xr.DataArray) -> Any:
 def _plane(name: str, layer: Any) -> xr.DataArray:
     """A layer with the dimensions (y, x), and NaN for its no-data value."""
     if not hasattr(layer, "dims"):
-        raise InputError(f"The layer {name} must be an xarray.DataArray; read files with read_rasters.")
-    spare = [dim for dim in layer.dims if layer.sizes[dim] == 1 and dim.lower() not in _ACROSS + _DOWN]
+        raise InputError(
+            f"The layer {name} must be an xarray.DataArray; read files with read_rasters."
+        )
+    spare = [
+        dim for dim in layer.dims if layer.sizes[dim] == 1 and dim.lower() not in _ACROSS + _DOWN
+    ]
     plane = layer.squeeze(spare, drop=True) if layer.ndim > 2 else layer
     if plane.ndim != 2:
         raise InputError(f"The layer {name} must be one band on a grid, not {dict(layer.sizes)}.")
@@ -179,7 +187,9 @@ def _aligned(name: str, grid: xr.DataArray, first: str, template: xr.DataArray) 
     if grid.shape != template.shape:
         raise refuse(f"they have {grid.shape} and {template.shape} cells")
     ours, theirs = _crs(grid), _crs(template)
-    if (ours is None) != (theirs is None) or (ours and not ours.equals(theirs, ignore_axis_order=True)):
+    if (ours is None) != (theirs is None) or (
+        ours and not ours.equals(theirs, ignore_axis_order=True)
+    ):
         names = [each.name if each else "none" for each in (ours, theirs)]
         raise refuse(f"their coordinate systems are {names[0]} and {names[1]}")
     for dim, other in zip(grid.dims, template.dims, strict=True):

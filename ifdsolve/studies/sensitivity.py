@@ -49,7 +49,9 @@ def sensitivity(equilibrium: Equilibrium, key: str) -> Array:
     cause = "at a fold, or at a kink in fitness"
     for species, habitat, _ in edge[:1]:
         game = equilibrium.game
-        cause = f"at a threshold for {game.species[species]} in habitat {game._habitats.name(habitat)}"
+        cause = (
+            f"at a threshold for {game.species[species]} in habitat {game._habitats.name(habitat)}"
+        )
     raise SolveError(f"There is no derivative: the equilibrium is {cause}. Try either side of it.")
 
 
@@ -77,7 +79,9 @@ class _Shift:
         """
         here, there = self.by(0.0), self.by(self.size)
         steps = self.size * 10.0 ** -np.arange(0, 15)
-        rises = [self.by(h).fitness(self.density) - self.by(-h).fitness(self.density) for h in steps]
+        rises = [
+            self.by(h).fitness(self.density) - self.by(-h).fitness(self.density) for h in steps
+        ]
         widths = 2 * steps[:, None, None, None]
         slopes = np.array(rises) / widths
         rounding = 1e-16 * abs(self.equilibrium.fitness[..., None]) / widths[1:]

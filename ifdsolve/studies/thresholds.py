@@ -113,6 +113,6 @@ def _changes(
         name = game._habitats.name(habitat)
         yield Threshold(value, game.species[species], name, enters, jump, isolated)
     if not entries:
-        species, habitat = np.unravel_index(branches.moved(before, after).argmax(), game.shape)
-        name = game._habitats.name(int(habitat))
+        species, habitat = divmod(int(branches.moved(before, after).argmax()), game.shape[1])
+        name = game._habitats.name(habitat)
         yield Threshold(value, game.species[species], name, None, jump, isolated)

@@ -80,8 +80,15 @@ def uncertainty(
             "density": (("draw", *summary[1:]), density),
             "status": ("draw", status),
         }
-        | {f"{name}_draw": (("draw", "habitat")[: each.ndim], each) for name, each in columns.items()},
-        {"bound": ["low", "median", "high"], "species": [*game.species], "habitat": [*game.habitats]},
+        | {
+            f"{name}_draw": (("draw", "habitat")[: each.ndim], each)
+            for name, each in columns.items()
+        },
+        {
+            "bound": ["low", "median", "high"],
+            "species": [*game.species],
+            "habitat": [*game.habitats],
+        },
         provenance(game, columns, seed) | {"level": level, "reference": game._habitats.name(base)},
     )
 

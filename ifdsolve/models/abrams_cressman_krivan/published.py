@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,12 @@ _reference = partial(Target.within, NAME, source="reference")
 
 #: Each run with its period, mean N1 and mean of 1 - p, and the tolerance on those.
 _CYCLES: dict[str, tuple[Rule, Start, list[float], float]] = {
-    "replicator 3, mixing 0.01": (rules.replicator(3, mixing=0.01), START, [40.248, 5.0956, 0.6833], 1e-3),
+    "replicator 3, mixing 0.01": (
+        rules.replicator(3, mixing=0.01),
+        START,
+        [40.248, 5.0956, 0.6833],
+        1e-3,
+    ),
     "figure 2": (*FIGURES["2"], [342.434, 11, 0.3138], 1e-2),
     "figure 3A": (*FIGURES["3A"], [296.640, 13.6004, 0.2633], 1e-3),
     "figure 3B": (*FIGURES["3B"], [40.725, 6.5349, 0.7358], 1e-3),
@@ -125,8 +131,8 @@ def _run(task: tuple[Rule, Start]) -> Simulation:
 
 
 def _runs(executor: Executor) -> Iterator[Target]:
-    cases = {**_CYCLES, **_RESTS}
-    tasks = [case[:2] for case in cases.values()]
+    cases: dict[str, tuple[Any, ...]] = {**_CYCLES, **_RESTS}
+    tasks = [(case[0], case[1]) for case in cases.values()]
     runs = dict(zip(cases, run_tasks(_run, tasks, executor, "Simulating"), strict=True))
     means = {name: [run.mean[0].sum(), run.mean_share[0, 1]] for name, run in runs.items()}
     for name, (_, _, wanted, tolerance) in _CYCLES.items():

@@ -29,7 +29,13 @@ _DEFINE = {
         "(predator_lifespan*predator_surplus - predator_growth)/predator_offspring_cost"
     ),
 }
-_MAY_BE_ZERO = ("interference", "dilution", "prey_growth", "predator_growth", "background_mortality")
+_MAY_BE_ZERO = (
+    "interference",
+    "dilution",
+    "prey_growth",
+    "predator_growth",
+    "background_mortality",
+)
 
 
 def game(

@@ -41,7 +41,9 @@ def _claims(executor: Executor) -> Iterator[Target]:
     result = surface(executor=executor)
     matching = result.ratio.sel(interference=0, species="prey") * result.riskiness_ratio
     extremes = [matching.min(), matching.max()]
-    yield _paper("without interference, prey match safety: range of d1 R1 / d2 R2", [1, 1], extremes, 1e-9)
+    yield _paper(
+        "without interference, prey match safety: range of d1 R1 / d2 R2", [1, 1], extremes, 1e-9
+    )
     with_dilution, without = (solve(at_ratios(2, 2, dilution=each)).density for each in (5, 0))
     yield _paper("change in densities due to dilution", 0, abs(with_dilution - without).max(), 1e-9)
     invalid = (result.status == "invalid").sum(["riskiness_ratio", "productivity_ratio"])

@@ -4,5 +4,5 @@ import importlib
 from types import ModuleType
 
 
-def of(model: ModuleType) -> ModuleType:
+def figures_of(model: ModuleType) -> ModuleType:
     return importlib.import_module(f"{__name__}.{model.__name__.rpartition('.')[2]}")

@@ -30,7 +30,9 @@ def figures() -> dict[str, Figure]:
 
 def _planes() -> Figure:
     figure, axes = panels(2, 2, size=(4.5, 3.6))
-    for letter, panel, totals in zip("ABCD", axes, [(19, 19), (12, 1), (2, 2), (11, 11)], strict=True):
+    for letter, panel, totals in zip(
+        "ABCD", axes, [(19, 19), (12, 1), (2, 2), (11, 11)], strict=True
+    ):
         draw_share_plane(panel, game(*totals))
         panel.set_title(f"({letter}) totals {totals[0]} and {totals[1]}", loc="left")
     legend(figure, axes[-1])
