@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from ifdsolve.dynamics.simulation import simulate
 from ifdsolve.dynamics.system import System
 from ifdsolve.errors import InputError, SolveError, Status, unknown
 from ifdsolve.game import Game
+from ifdsolve.models.oksanen.course import Course
 from ifdsolve.models.oksanen.games import game, model_of
-from ifdsolve.models.oksanen.instant import Instant
+from ifdsolve.models.oksanen.instant import EVALUATIONS, Instant
 from ifdsolve.models.oksanen.model import Model
 from ifdsolve.models.oksanen.tables import habitat_table
 from ifdsolve.models.results import Report
@@ -30,20 +31,12 @@ STAY = rules.replicator(1)
 #: The lengths, in consumer lifetimes, to which a run with no given end is extended in turn.
 LIFETIMES = 25 * 2.0 ** np.arange(8)
 NOTES = {
-    "consumers extinct": "The consumers die out, though their density only approaches 0.",
-    "undecided": "The run has neither come to rest nor repeated itself. Give a greater until.",
+    "consumers extinct": "The consumers die out. Their density in the table only approaches 0.",
+    "undecided": "The run has neither come to rest nor repeated itself, so the summary is only of "
+    "its last moment. Give a greater until.",
+    "cycle": "Each habitat's values are means over one period, and its role is that of its net "
+    "births. The table has every moment.",
 }
-
-
-@dataclass(frozen=True)
-class Course:
-    """Densities, time by habitat. ``outcome`` is "rest", "cycle" or "undecided"."""
-
-    time: Array
-    R: Array
-    C: Array
-    outcome: str
-    period: float | None = None
 
 
 def read_movement(movement: object, rate: float, sensitivity: float) -> rules.Rule | None:
@@ -78,16 +71,17 @@ def report_dynamics(
 
     total, outcome = course.C @ built.area, course.outcome
     # A consumer never does better than alone among resources at capacity.
-    hopeless = model.fitness(model.K, 0.0).max() < 0
+    hopeless = model.fitness(model.K, 0.0).max() <= 0
     # Blind movers can also die out, by spending too long in sinks.
     if hopeless or (outcome == "rest" and _has_faded(course.time, total)):
         outcome = "consumers extinct"
     summary = {"outcome": outcome, "time": float(course.time[-1]), "consumers": float(total[-1])}
-    if course.period is not None:
-        summary |= _cycle_summary(course, course.period, built.area)
     table = habitat_table(built, model, "time", course.time, course.R, course.C)
-    notes = (NOTES[outcome],) if outcome in NOTES else ()
-    return Report(f"{built.title}, through time", summary, table, notes=notes)
+    summary |= course.summary(built, model, outcome == "consumers extinct")
+    notes = [NOTES[outcome]] if outcome in NOTES else []
+    if outcome == "rest" and (bare := course.count_bare(model)):
+        notes.append(f"The resource has collapsed in {bare} habitat(s), kept bare by immigrants.")
+    return Report(f"{built.title}, through time", summary, table, notes=tuple(notes))
 
 
 def _start(
@@ -134,6 +128,9 @@ def _at_once(built: Game, model: Model, R: Array, total: float, until: float | N
             return Course(time, R, C, "rest")
         if cycle := find_cycle(_Logarithms(logs.shape[1]), time, logs - logs.max(axis=0), 0.0):
             return Course(time, R, C, "cycle", float(cycle.period))
+        # The next stretch would double the work.
+        if run.spent > EVALUATIONS / 4:
+            break
     return Course(time, R, C, "undecided")
 
 
@@ -142,33 +139,20 @@ def _has_arrived(built: Game, time: Array, R: Array, C: Array) -> bool:
 
     Stillness alone would not do: after a crash, the consumers may stay rare for a long time.
     """
-    recent = np.stack([R, C], axis=1)[np.searchsorted(time, 0.9 * time[-1]) - 1 :]
-    slack = ARRIVED * np.array([[R[-1].max()], [max(C[-1].max(), C[0].max())]])
+    first = np.searchsorted(time, 0.9 * time[-1]) - 1
+    # The crops and the total are the whole state. Under weak interference the distribution
+    # magnifies their errors, so it is no fair test.
+    total = C @ built.area
+    recent = np.column_stack([R, total])[first:]
+    slack = ARRIVED * np.append(R[-1], total[-1] if total[-1] > ARRIVED * total[0] else total[0])
     if (np.ptp(recent, axis=0) > slack).any():
         return False
-    rest = solve(built, recent[-1] * built.area, strict=False)
-    return rest.status == Status.SOLVED and bool((abs(recent - rest.density) <= slack).all())
+    rest = solve(built, np.array([R[-1], C[-1]]) * built.area, strict=False)
+    state = np.append(rest.density[0], rest.abundance[1].sum())
+    return rest.status == Status.SOLVED and bool((abs(recent - state) <= slack).all())
 
 
 def _has_faded(time: Array, total: Array) -> bool:
     """Whether the consumers are all but gone, and have halved in the second half of the run."""
     halfway = np.searchsorted(time, time[-1] / 2) - 1
     return bool(total[-1] <= min(ARRIVED * total[0], total[halfway] / 2))
-
-
-def _cycle_summary(course: Course, period: float, area: Array) -> dict[str, float]:
-    """``synchrony`` is the spread of the summed resource over the sum of its spreads: 1 in step."""
-    from scipy.interpolate import CubicSpline
-
-    first = max(int(np.searchsorted(course.time, course.time[-1] - period)) - 4, 0)
-    amounts = np.column_stack([course.R * area, course.C @ area])[first:]
-    times = course.time[-1] - period * np.arange(4000) / 4000
-    loop = CubicSpline(course.time[first:], np.log(np.maximum(amounts, 1e-300)))(times)
-    resource, total = np.exp(loop[:, :-1]), np.exp(loop[:, -1])
-    return {
-        "period": period,
-        "min_consumers": float(total.min()),
-        "mean_consumers": float(total.mean()),
-        "max_consumers": float(total.max()),
-        "synchrony": float(resource.sum(axis=1).std() / resource.std(axis=0).sum()),
-    }

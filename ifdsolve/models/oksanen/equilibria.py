@@ -1,21 +1,21 @@
-"""The equilibria for a fixed or a free total of consumers."""
+"""The report of the equilibria for a fixed or a free total of consumers."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ifdsolve.equilibrium import Equilibria
-from ifdsolve.errors import SolveError
-from ifdsolve.game import Game
-from ifdsolve.models.oksanen.games import game, model_of
-from ifdsolve.models.oksanen.isocline import standing_crop
+from ifdsolve.arrays import Array
+from ifdsolve.equilibrium import Equilibrium
+from ifdsolve.models.oksanen.games import model_of
 from ifdsolve.models.oksanen.model import Model
-from ifdsolve.models.oksanen.tables import BALANCED, habitat_table
+from ifdsolve.models.oksanen.search import crop_at, is_bare, search
+from ifdsolve.models.oksanen.tables import habitat_summary, habitat_table
 from ifdsolve.models.results import Report
-from ifdsolve.solvers.every import solve_all
+from ifdsolve.stability.verdict import stability
 
 NOTES = {
     "collapse": "The consumers eat the resource down to 0 in every habitat, so fitness is -m "
@@ -23,83 +23,94 @@ NOTES = {
     "continuum": "The equilibrium lies on a continuum, of which the table shows one point.",
     "surplus": "Every split that leaves each habitat enough consumers to keep it bare will do.",
     "consumers extinct": "No habitat holds enough resource for a consumer to replace itself.",
-    "lower branch": "No equilibrium was found with every standing crop on the top branch of its "
-    "isocline, so the other branches were searched too. Only moving consumers could hold the "
-    "resource there.",
-    "unstable": "A habitat that is not stable_alone would leave this equilibrium if it were cut "
-    'off. See what the whole landscape does with question="dynamics".',
+    "unstable alone": "A habitat that is not stable_alone would leave this equilibrium if it were "
+    'cut off. See what the whole landscape does with question="dynamics".',
+    "unstable": "This distribution is not stable: some consumers who moved together would gain.",
+    "incomplete": "The search cannot rule out other equilibria.",
 }
 
 
+@dataclass(frozen=True)
+class _State:
+    """An equilibrium, with a column of the table on its stability where there is a test."""
+
+    equilibrium: Equilibrium
+    R: Array
+    C: Array
+    verdicts: dict[str, Array]
+    is_unstable: bool
+
+    @property
+    def is_free(self) -> bool:
+        return self.equilibrium.game.totals["consumer"] == "free"
+
+    @property
+    def fitness(self) -> float:
+        return 0.0 if self.is_free and self.C.any() else float(self.equilibrium.fitness[-1].max())
+
+    @property
+    def consumers(self) -> float:
+        return float(self.equilibrium.abundance[-1].sum())
+
+
 def report_equilibria(parameters: Mapping[str, Any], resource: str | None) -> Report:
-    """Every equilibrium found; the summary is of the first."""
-    found, notes = _search(parameters, resource)
+    """Every equilibrium found, the stable and the fittest first; the summary is of the first."""
+    found, notes = search(parameters, resource)
     built = found[0].game
     model = model_of(built, parameters["response"])
-    C = np.array([each.density[-1] for each in found])
-    if "resource" in built.species:
-        R = np.array([each.density[0] for each in found])
-    else:
-        R = standing_crop(model, C)
-    table = habitat_table(built, model, "equilibrium", np.arange(1, len(found) + 1), R, C)
+    states = [_state(each, model) for each in found]
+    states.sort(key=lambda each: (each.is_unstable, -each.fitness, each.consumers))
+    first = states[0]
 
-    free = built.totals["consumer"] == "free"
-    outcome = "equilibrium"
-    # Rounding may leave a trace of resource in a habitat that is only just bare.
-    bare = (1e-12 * model.K >= R).all(axis=1)
-    if bare[0]:
-        outcome = "collapse"
-    elif free and not C[0].any():
-        outcome = "consumers extinct"
-    notes += [NOTES[outcome]] if outcome in NOTES else []
-    if not found[0].isolated:
-        notes += [NOTES["continuum"]] + [NOTES["surplus"]] * bool(bare[0])
-    if free:
-        table["stable_alone"] = (model.growth_alone(R, C) < -BALANCED * model.m).ravel()
-        notes += [] if table["stable_alone"].all() else [NOTES["unstable"]]
-    if len(found) > 1:
-        notes.append(f"The table has {len(found)} equilibria; the summary is of the first.")
-    if not (found.complete or _is_monotone(model, built.species, free)):
-        notes.append("The search cannot rule out other equilibria.")
+    R, C = np.array([each.R for each in states]), np.array([each.C for each in states])
+    table = habitat_table(built, model, "equilibrium", np.arange(1, len(states) + 1), R, C)
+    for name in first.verdicts:
+        table[name] = np.concatenate([each.verdicts[name] for each in states])
 
-    roles = table["role"][: built.shape[1]]
+    outcome = _outcome(first, model)
+    notes += _remarks(first, outcome)
+    if len(states) > 1:
+        notes.append(f"The table has {len(states)} equilibria; the summary is of the first.")
+    if not found.complete:
+        notes.append(NOTES["incomplete"])
     summary = {
         "outcome": outcome,
-        "equilibria": len(found),
-        "continuum": not found[0].isolated,
-        "consumers": float(C[0] @ built.area),
-        "fitness": 0.0 if free and C[0].any() else float(found[0].fitness[-1].max()),
-        "habitats_used": int(np.count_nonzero(C[0])),
-        "sources": int((roles == "source").sum()),
-        "sinks": int((roles == "sink").sum()),
+        "equilibria": len(states),
+        "continuum": not first.equilibrium.isolated,
+        "consumers": first.consumers,
+        "fitness": first.fitness,
+        **habitat_summary(built, table[: built.shape[1]]),
     }
-    title = f"{built.title}, {'free' if free else 'fixed'} total"
+    title = f"{built.title}, {'free' if first.is_free else 'fixed'} total"
     return Report(title, summary, table, notes=tuple(notes))
 
 
-def _search(parameters: Mapping[str, Any], resource: str | None) -> tuple[Equilibria, list[str]]:
-    built = game(**parameters, resource="fast" if resource is None else resource)
-    notes = []
-    if resource is None and parameters["response"] != "linear":
-        # These isoclines may fold, and a fast resource shows only the top branch.
-        if built.totals["consumer"] != "free":
-            try:
-                return _listed(built), notes
-            except SolveError:
-                notes.append(NOTES["lower branch"])
-        built = game(**parameters, resource="free")
-    return _listed(built), notes
+def _state(equilibrium: Equilibrium, model: Model) -> _State:
+    built, R, C = equilibrium.game, crop_at(equilibrium, model), equilibrium.density[-1]
+    if built.totals["consumer"] == "free":
+        alone = model.is_stable_alone(R, C)
+        return _State(equilibrium, R, C, {"stable_alone": alone}, not alone.all())
+    if "resource" not in built.species:
+        verdict = stability(equilibrium).verdict
+        column = np.full(len(C), verdict)
+        return _State(equilibrium, R, C, {"stability": column}, verdict == "unstable")
+    # The general test would let the resource move too, so it says nothing here.
+    return _State(equilibrium, R, C, {}, False)
 
 
-def _listed(built: Game) -> Equilibria:
-    return solve_all(built, effort=0.05)
+def _outcome(state: _State, model: Model) -> str:
+    if is_bare(state.equilibrium, model):
+        return "collapse"
+    return "consumers extinct" if state.is_free and not state.C.any() else "equilibrium"
 
 
-def _is_monotone(model: Model, species: tuple[str, ...], free: bool) -> bool:
-    """Whether the equations themselves leave room for one equilibrium, or one continuum.
-
-    For ``-1 <= z <= 0`` crowding lowers ``alpha`` and raises ``alpha C``, so fitness on the top
-    branch falls with density. Without interference, ``w = 0`` fixes ``R`` and so ``C``.
-    """
-    top_branch = species == ("consumer",) or model.response == "linear"
-    return (top_branch and (model.i == 0 or -1 <= model.z <= 0)) or (free and model.i == 0)
+def _remarks(state: _State, outcome: str) -> list[str]:
+    on_continuum = not state.equilibrium.isolated
+    applies = {
+        "collapse": outcome == "collapse",
+        "consumers extinct": outcome == "consumers extinct",
+        "continuum": on_continuum,
+        "surplus": on_continuum and outcome == "collapse",
+        "unstable alone" if state.is_free else "unstable": state.is_unstable,
+    }
+    return [NOTES[name] for name, holds in applies.items() if holds]

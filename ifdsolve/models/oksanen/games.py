@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def game(
     h: float = 0.2,
     response: str = "linear",
     total: float | str = "free",
-    resource: str = "fast",
+    resource: str | None = None,
     area: ArrayLike = 1.0,
     habitats: int | Iterable[object] | None = None,
 ) -> Game:
@@ -47,7 +48,8 @@ def game(
 
     With ``resource="fast"`` the only species is ``consumer``, and ``R`` is the largest standing
     crop at which ``dR/dt = 0``. With ``resource="free"`` the species are ``resource`` and
-    ``consumer``, and equilibria on any branch of the isocline count.
+    ``consumer``, and equilibria on any branch of the isocline count. The default is "fast", but
+    "free" for a free total of type II or III consumers, who often graze past the isocline's hump.
 
     References
     ----------
@@ -55,6 +57,8 @@ def game(
     """
     if response not in list(RESPONSES):
         raise unknown("response", response, RESPONSES)
+    if resource is None:
+        resource = "free" if isinstance(total, str) and response != "linear" else "fast"
     if resource not in RESOURCES:
         raise unknown("resource", resource, RESOURCES)
     constants = {"a": a, "k": k, "m": m, "i": i, "z": z, "h": number("h", h, low=0)}
@@ -72,6 +76,7 @@ def game(
         fitness, define = {"consumer": type_iii_fitness}, {}
     else:
         define |= FORMULAS[response]
+    folds = resource == "fast" and response != "linear"
     return Game(
         fitness,
         totals,
@@ -80,7 +85,7 @@ def game(
         habitats,
         define=define,
         requires=REQUIRES + ("h >= 0",) * ("h" in params),
-        obstacles=_below_the_hump if (response, resource) == ("II", "fast") else None,
+        obstacles=partial(_past_the_hump, response) if folds else None,
         title="Ideal free consumers on a living resource",
     )
 
@@ -92,14 +97,23 @@ def model_of(built: Game, response: str) -> Model:
     return Model(response=response, **values)
 
 
-def _below_the_hump(
-    params: Mapping[str, Array], totals: Mapping[str, Array]
+def _past_the_hump(
+    response: str, params: Mapping[str, Array], totals: Mapping[str, Array]
 ) -> Iterator[tuple[Array, str]]:
-    """Without interference, type II consumers multiply until ``R = m / (a (k - m h))``."""
+    """Without interference, a free total multiplies until ``f R = m / (a k)``. A fast resource
+    cannot rest at that ``x = R/K`` if the same consumers would also allow a larger crop."""
     a, k, m, h, K = (params[name] for name in ("a", "k", "m", "h", "K"))
-    below = (params["i"] == 0) & (2 * m * h < (a * h * K - 1) * (k - m * h)) & (k > m * h)
+    with np.errstate(all="ignore"):
+        needed = m / (a * (k - m * h))
+        if response == "II":
+            x = needed / K
+            largest_other = 1 - 1 / (a * h * K) - x
+        else:
+            x = np.sqrt(needed) / K
+            largest_other = (1 - x + np.sqrt((1 - x) ** 2 - 4 / (a * h * K**2 * x))) / 2
+    past = (params["i"] == 0) & (x > 0) & (largest_other > x)
     yield (
-        below.any(axis=0) & np.isnan(totals["consumer"]),
+        past.any(axis=0) & np.isnan(totals["consumer"]),
         "The consumers would graze a rich habitat past the hump of its isocline, where a fast "
-        'resource cannot rest. Build the game with resource="free" to get that equilibrium.',
+        'resource cannot rest. Set resource="free" to get that equilibrium.',
     )

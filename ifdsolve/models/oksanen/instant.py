@@ -20,6 +20,8 @@ from ifdsolve.models.oksanen.model import Model
 BEHIND = 1e-9
 #: Points kept in each step of the integrator.
 _KEPT = 4
+#: Evaluations of the rates that one run may spend, which is about a minute's work.
+EVALUATIONS = 600_000
 
 
 def water_fill(entry: Array, width: Array, volume: float) -> Array:
@@ -41,7 +43,7 @@ class Instant:
                 f'movement="instant" needs z above -1, not {model.z:g}, so that interference '
                 "keeps rising with density. Choose a movement rule instead."
             )
-        self.model, self.area = model, area
+        self.model, self.area, self.spent = model, area, 0
         self._last = np.zeros_like(area)
         self.times, self.logs = [0.0], [np.log([*R, total])]
         self.densities = [self._distribution(self.logs[0], _lags(self.logs[0]) < BEHIND / 2)]
@@ -59,9 +61,11 @@ class Instant:
         if self.model.i > 0:
             return self._equal_intake(R, total)
         # Grazing takes off each habitat's lead in growth, which keeps their crops level.
-        attack = self.model.a * self.model.f(R.max())
+        # Each has its own attack rate: with a shared one, type II would amplify rounding errors.
+        attack = self.model.a * self.model.f(R[level])
         C = np.zeros_like(R)
-        C[level] = water_fill(-self.model.renewal(R)[level] / attack, self.area[level], total)
+        lead = water_fill(-self.model.renewal(R)[level], self.area[level] / attack, total)
+        C[level] = lead / attack
         return C
 
     def _equal_intake(self, R: Array, total: float) -> Array:
@@ -78,7 +82,13 @@ class Instant:
                 return C
         raise SolveError("The consumers' distribution did not converge. Try a z nearer 0.")
 
-    def _rates(self, logs: Array, level: Array) -> Array:
+    def _rates(self, time: float, logs: Array, level: Array) -> Array:
+        self.spent += 1
+        if self.spent > EVALUATIONS:
+            raise SolveError(
+                f"The run used up its steps at time {time:.6g}. Give a smaller until, or choose "
+                "a movement rule."
+            )
         (R, _), C = _unlog(logs), self._distribution(logs, level)
         growth = self.model.renewal(R) - self.model.mortality(R, C)
         return np.append(growth, self.model.fitness(R, C).max())
@@ -107,7 +117,7 @@ class Instant:
         for event in events:
             vars(event).update(terminal=True, direction=1)
         found = solve_ivp(
-            lambda _, logs: self._rates(logs, level),
+            lambda time, logs: self._rates(time, logs, level),
             (self.times[-1], until),
             self.logs[-1],
             method,
@@ -132,6 +142,7 @@ def _lags(logs: Array) -> Array:
 
 
 def _unlog(logs: Array) -> tuple[Array, float]:
+    # After a deep crash only the ratios of the crops matter, and underflow must not erase them.
+    lift = max(0.0, -200 - logs[:-1].max())
     # A trial step that the integrator goes on to reject may land anywhere.
-    plain = np.exp(np.clip(logs, -300, 100))
-    return plain[:-1], plain[-1]
+    return np.exp((logs[:-1] + lift).clip(-350, 100)), np.exp(min(max(logs[-1], -300), 100))

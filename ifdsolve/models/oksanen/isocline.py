@@ -62,7 +62,9 @@ def _type_iii_crop(model: Model, C: Array) -> Array:
     for _ in range(80):
         slope = q * x * (3 * x - 2) + b
         step = cubic(x) / np.where(slope > 0, slope, np.inf)
-        x = x - step
-        if not (abs(step) > 1e-14 * x).any():
+        moving = abs(step) > 1e-15 * x
+        if not moving.any():
             break
+        # A root that has arrived stays put, or its last digits would depend on other habitats.
+        x = x - step * moving
     return model.K * x

@@ -58,12 +58,13 @@ class Model:
     def fitness(self, R: Any, C: Any) -> Array:
         return self.k * self.alpha(C) * self.f(R) * R - self.m
 
-    def growth_alone(self, R: Array, C: Array) -> Array:
-        """For each habitat in isolation, the largest real part of the Jacobian's eigenvalues."""
+    def is_stable_alone(self, R: Array, C: Array) -> Array:
+        """Whether each habitat, cut off from the others, would return to its equilibrium."""
         # A complex step differentiates without cancellation.
         step = 1e-100
-        columns = [
-            np.stack([x * (self.renewal(x) - self.mortality(x, y)), y * self.fitness(x, y)], -1)
+        (RR, CR), (RC, CC) = (
+            np.imag([x * (self.renewal(x) - self.mortality(x, y)), y * self.fitness(x, y)]) / step
             for x, y in ((R + step * 1j, C), (R, C + step * 1j))
-        ]
-        return np.linalg.eigvals(np.stack(columns, -1).imag / step).real.max(axis=-1)
+        )
+        # A habitat is empty at equilibrium only if consumers cannot invade it.
+        return (C == 0) | ((RR + CC < 0) & (RR * CC > RC * CR))

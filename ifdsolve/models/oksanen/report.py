@@ -16,6 +16,7 @@ from ifdsolve.models.oksanen.equilibria import report_equilibria
 from ifdsolve.models.results import Report
 
 QUESTIONS = ("equilibrium", "dynamics")
+UNUSED = 'movement, R, C and until were not used: they belong to question="dynamics".'
 
 
 def run(
@@ -44,8 +45,8 @@ def run(
 ) -> Report:
     """Standing crops, resource mortality, sources and sinks; see `game` for the equations.
 
-    ``question="equilibrium"`` solves for a fixed or a free ``total``. By default it chooses the
-    ``resource`` of `game` that suits the response.
+    ``question="equilibrium"`` solves for a fixed or a free ``total``. Where a fast resource has
+    no equilibrium and ``resource`` is not given, it tries a free one.
 
     ``question="dynamics"`` starts from the crops ``R`` (by default ``K``) and the consumer
     densities ``C`` (by default ``total``, evenly spread). It runs to the time ``until``, or until
@@ -62,12 +63,13 @@ def run(
     rate, sensitivity = number("rate", rate, low=0), number("sensitivity", sensitivity, low=0)
     rule = read_movement(movement, rate, sensitivity)
     if until is not None:
-        until = number("until", until, low=0, high=1e6, above=True)
+        until = number("until", until, low=0, above=True)
 
-    settings: dict[str, Any] = {"question": question, **given}
+    settings: dict[str, Any] = {"question": question, **given, "resource": resource}
     if question == "equilibrium":
         report = report_equilibria(given, resource)
-        settings["resource"] = resource
+        if rule is not None or any(each is not None for each in (R, C, until)):
+            report = replace(report, notes=(*report.notes, UNUSED))
     elif resource in (None, "free"):
         report = report_dynamics(given, rule, R, C, until)
         settings |= {"movement": str(movement), "rate": rate, "sensitivity": sensitivity}

@@ -1,1 +1,196 @@
-def targets(): ...
+"""The values and claims that the model must reproduce."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ifdsolve.arrays import Array
+from ifdsolve.models.oksanen import catfish
+from ifdsolve.models.oksanen.games import game
+from ifdsolve.models.oksanen.report import run
+from ifdsolve.models.results import Report, Target
+from ifdsolve.studies.thresholds import thresholds
+
+#: The defaults of `game`, written out for the paper's closed forms.
+r, K, a, k, m = np.array([1.0, 2.0, 3.0]), np.array([10.0, 20.0, 30.0]), 0.5, 0.1, 0.2
+#: For each (i, z), the densities and standing crops under a free total.
+FREE = {
+    (0, 0): ([1.2, 3.2, 5.2], [4, 4, 4]),
+    (0.05, 0): ([1.22144504, 3.60679775, 6.55644371], [4.24428901, 4.72135955, 5.31128874]),
+    (0.05, 1): ([1.24012577, 5, 8.94463682], [4.55560754, 10, 21.79023295]),
+}
+#: For each (total, i), the densities and the common fitness.
+FIXED = {
+    (6, 0): ([0, 2, 4], 0.3),
+    (11, 0): ([5 / 3, 11 / 3, 17 / 3], -0.11666667),
+    (6, 0.05): ([0, 1.84252982, 4.15747018], 0.32944807),
+}
+#: Type II consumers in habitats that would each cycle alone.
+ENRICHED: dict[str, Any] = {"response": "II", "K": (40, 50, 60)}
+
+_paper = partial(Target.within, "oksanen", tolerance=1e-8)
+_reference = partial(_paper, source="reference")
+_claim = partial(Target, "oksanen")
+
+
+def targets(executor: object = None) -> list[Target]:
+    """The claims of Oksanen, Power & Oksanen (1995), and values derived from their equations.
+
+    They take a few seconds, so ``executor`` is not used.
+    """
+    return [
+        *_free_totals(),
+        *_fixed_totals(),
+        *_laissez_faire(),
+        *_interference(),
+        *_isolation_and_sinks(),
+        *_cycles(),
+        *_catfish(),
+    ]
+
+
+def _listed(report: Report, name: str) -> Array:
+    return np.array(list(report.summary[name].values()))
+
+
+def _free_totals() -> list[Target]:
+    found = []
+    for (i, z), (C, R) in FREE.items():
+        report, label = run(i=i, z=z), f"free total, i = {i}, z = {z}"
+        found.append(_reference(f"{label}: C", C, _listed(report, "density")))
+        found.append(_reference(f"{label}: R", R, _listed(report, "standing_crop")))
+    return found
+
+
+def _fixed_totals() -> list[Target]:
+    found = []
+    for (total, i), (C, fitness) in FIXED.items():
+        report, label = run(total=total, i=i), f"total {total}, i = {i}"
+        found.append(_reference(f"{label}: C", C, _listed(report, "density")))
+        found.append(_reference(f"{label}: fitness", fitness, report.summary["fitness"]))
+    entries = [each.value for each in thresholds(game(), "total[consumer]", 0, 10)]
+    crowded = run(total=20)
+    ending = [crowded.summary["outcome"], crowded.summary["continuum"]]
+    return [
+        *found,
+        _reference("totals at which the middle and poor habitats come into use", [2, 6], entries),
+        _reference("total 20: R", [0, 0, 0], _listed(crowded, "standing_crop")),
+        _claim(
+            "total 20: outcome, and whether on a continuum",
+            ["collapse", True],
+            ending,
+            ending == ["collapse", True],
+            "reference",
+        ),
+    ]
+
+
+def _laissez_faire() -> list[Target]:
+    report = run()
+    R, mortality = _listed(report, "standing_crop"), _listed(report, "resource_mortality")
+    per_consumer = r * (1 - R / K) * R / _listed(report, "density")
+    barren = _listed(run(K=(3.9, 20, 30)), "density")[0]
+    return [
+        _paper("i = 0: spread of the standing crops", 0, np.ptp(R)),
+        _claim(
+            "i = 0: resource mortality from poor to rich",
+            "rises",
+            mortality.tolist(),
+            bool((np.diff(mortality) > 0).all()),
+        ),
+        _paper("i = 0: spread of net production per consumer", 0, np.ptp(per_consumer)),
+        _paper("i = 0: C in a habitat with K just below R*", 0, barren),
+    ]
+
+
+def _interference() -> list[Target]:
+    i = 0.05
+    report = run(i=i)
+    R, C = _listed(report, "standing_crop"), _listed(report, "density")
+    fixed = run(i=i, total=11)
+    crowd = _listed(fixed, "density")
+    fitness = (k * a * r * K + (r * i * a * k * K - a**2 * k * K) * crowd) / (
+        r * (1 + i * crowd) ** 2
+    ) - m
+    lost, tilt = i * C[-1] / (1 + i * C[-1]), float(R[-1] / R[0])
+    several = run(i=i, z=1, total=80).summary["equilibria"]
+    return [
+        _reference(
+            "z = 0: C on the resource isocline (equation 9, with its misprint corrected)",
+            r * (K - R) / (a * K - i * r * K + i * r * R),
+            C,
+        ),
+        _reference("z = 0: R on the consumer isocline", m * (1 + i * C) / (a * k), R),
+        _reference("z = 0, total 11: fitness in closed form", fitness, fixed.table["fitness"]),
+        # The paper gives no number. "Little" is read as nearer to equal crops than to those of K.
+        _claim(
+            f"interference that costs {lost:.0%} of foraging time: richest crop over poorest",
+            "changes little (1 without interference, 3 without consumers)",
+            tilt,
+            tilt < np.sqrt(K[-1] / K[0]).item(),
+        ),
+        _claim("z = 1, total 80: equilibria", "several", several, several > 1, "reference"),
+    ]
+
+
+def _isolation_and_sinks() -> list[Target]:
+    found = []
+    for i in (0, 0.05):
+        apart, free = (run(question="dynamics", i=i, movement=how) for how in ("none", "instant"))
+        found.append(
+            _reference(
+                f"i = {i}: C at the end of a run with free movement, against that in isolation",
+                _listed(apart, "density"),
+                _listed(free, "density"),
+                tolerance=1e-5,
+            )
+        )
+    balance = run().summary["consumers"]
+    sinks = [run(total=factor * balance).summary["sinks"] for factor in (0.99, 1, 1.01)]
+    return [*found, _paper("sinks below, at and above the equilibrium total", [0, 0, 3], sinks)]
+
+
+def _cycles() -> list[Target]:
+    from scipy.optimize import bisect
+
+    def stable_alone(capacity: float) -> float:
+        return run(response="II", r=[1], K=[capacity]).table["stable_alone"].all() - 0.5
+
+    onset = bisect(stable_alone, 10, 40, xtol=1e-5)
+    rich = run(question="dynamics", **ENRICHED).summary
+    synchrony = rich.get("synchrony", np.nan)
+    outcomes = [
+        run(question="dynamics", response="II", r=r[used], K=K[used]).summary["outcome"]
+        for used in (slice(2, None), slice(None))
+    ]
+    return [
+        _reference("type II: R*", [20 / 3] * 3, _listed(run(response="II"), "standing_crop")),
+        _reference("type II: K above which a lone habitat cycles", 70 / 3, onset, tolerance=1e-4),
+        # The paper argues these two and does not compute them.
+        _claim(
+            "type II, K = 40, 50, 60: synchrony of the cycle",
+            "in step (read as above 0.9)",
+            synchrony,
+            synchrony > 0.9,
+        ),
+        _claim(
+            "type II: the richest habitat alone, and with the two poorer ones",
+            ["cycle", "rest"],
+            outcomes,
+            outcomes == ["cycle", "rest"],
+        ),
+    ]
+
+
+def _catfish() -> list[Target]:
+    report = run(**catfish.parameters())
+    C, R = _listed(report, "density"), _listed(report, "standing_crop")
+    ratios = [1, 1.5641, 7.7723, 11.8363]
+    return [
+        _reference("catfish: relative densities", ratios, C / C[0], tolerance=5e-5),
+        # The level is fitted; only that it is the same in every pool is a prediction.
+        _reference("catfish: standing crops, flat at the fitted mean", [0.0093069] * 4, R),
+    ]
