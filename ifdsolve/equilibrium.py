@@ -130,6 +130,15 @@ class Equilibria(Sequence[Equilibrium]):
     def __getitem__(self, index: int | slice) -> Equilibrium | Sequence[Equilibrium]:
         return self._found[index]
 
+    def to_xarray(self) -> xr.Dataset:
+        """The equilibria along the dimension ``equilibrium``, numbered from 1."""
+        import xarray as xr
+
+        joined = xr.concat([each.to_xarray() for each in self], "equilibrium")
+        return joined.assign_coords(equilibrium=range(1, len(self) + 1)).assign(
+            complete=self.complete
+        )
+
     def __repr__(self) -> str:
         heading = f"Equilibria found: {len(self)}. {self.message}"
         more = [f"... and {len(self) - _SHOWN} more"] if len(self) > _SHOWN else []

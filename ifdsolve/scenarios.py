@@ -39,7 +39,8 @@ class Scenarios:
         # Whole rows go first, so that "r[pool]" overrides "r" in whichever order they come.
         for key, given in sorted((varied or {}).items(), key=lambda item: not item[0].takes_rows):
             if key.species is not None:
-                totals[key.species, 0] = given
+                # NaN would mean a free total. Infinity is not admissible either.
+                totals[key.species, 0] = np.where(np.isnan(given), np.inf, given)
             elif key.habitat is None:
                 values[key.name] = np.ascontiguousarray(given.reshape(size, -1).T)
             else:

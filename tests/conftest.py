@@ -3,6 +3,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import ifdsolve as ifd
+from ifdsolve.cli import main
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -21,3 +24,32 @@ def outside_data():
     if not folder.is_dir():
         pytest.skip("the reference data in ../shared/data is absent")
     return folder
+
+
+@pytest.fixture
+def trout():
+    """Its equilibrium is (14/3, 4/3, 0), and habitats come into use at totals of 2 and 11."""
+    return ifd.Game(
+        {"trout": "r - b*trout"},
+        {"trout": 6},
+        {"r": [10, 8, 2], "b": [1, 2, 1]},
+        habitats=["pool", "riffle", "run"],
+    )
+
+
+@pytest.fixture
+def competitors():
+    return ifd.load("abrams-cressman-krivan")
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run the command line in an empty folder; give its exit code, output and messages."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as exit:
+            main([str(each) for each in arguments])
+        return (exit.value.code, *capsys.readouterr())
+
+    return run

@@ -103,16 +103,6 @@ def isodar(
 
 
 def _table(fits: Any, source: str, seed: int) -> Any:
-    import pandas as pd
-
-    names = ("species", "x", "y", "n", "method", "interval", "r_squared")
-    rows = [
-        {name: getattr(fit, name) for name in names}
-        | {"term": term, "estimate": estimate, "low": low, "high": high}
-        | {"warnings": " ".join(fit.warnings)}
-        for fit in fits
-        for term, estimate, (low, high) in fit._estimates()
-    ]
-    table = pd.DataFrame(rows)
+    table = fits.to_pandas()
     table.attrs = provenance(source, seed=seed)
     return table

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -21,12 +22,20 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
 
 
+def _emit(text: str, stream: TextIO) -> None:
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:
+        # The reader has had enough, as `head` does. Files that were asked for are still written.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def say(text: object = "") -> None:
-    print(printable(text))
+    _emit(printable(text), sys.stdout)
 
 
 def note(text: object) -> None:
-    print(printable(text), file=sys.stderr)
+    _emit(printable(text), sys.stderr)
 
 
 def cell(value: Any) -> str:
@@ -50,9 +59,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
         parts = zip(line, widths, wordy, strict=True)
-        print(
-            "  ".join(text.ljust(n) if left else text.rjust(n) for text, n, left in parts).rstrip()
-        )
+        say("  ".join(text.ljust(n) if left else text.rjust(n) for text, n, left in parts).rstrip())
 
 
 def ranges(label: str, species: Sequence[str], values: Array) -> None:
@@ -66,7 +73,7 @@ def ranges(label: str, species: Sequence[str], values: Array) -> None:
 
 def deliver(as_json: bool, document: Callable[[], Any], show: Callable[[], None]) -> None:
     if as_json:
-        print(to_json(document()))
+        _emit(to_json(document()), sys.stdout)
     else:
         show()
 

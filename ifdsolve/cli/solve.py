@@ -65,19 +65,20 @@ def solve(
     # Without --all, a glance still shows whether a small game has other equilibria.
     glance = np.prod(game.shape) <= 12
     known = ifd.solve_all(game, tol, effort=1.0 if every else 0.005) if every or glance else None
+    listed = known if every else None
     answers = [
         _Answer(each, ifd.stability(each), ifd.verify(each, rules) if verify or rules else None)
-        for each in (known if every and known else [first])
+        for each in listed or [first]
     ]
     complete = known is not None and known.complete and len(known) == len(answers)
 
     deliver(as_json, lambda: _document(game, answers, complete), lambda: _show(game, answers))
-    if every and known:
-        (note if as_json else say)(f"\nEquilibria found: {len(known)}. {known.message}")
+    if listed:
+        (note if as_json else say)(f"\nEquilibria found: {len(listed)}. {listed.message}")
     else:
         _point_to_others(answers[0], len(known or ()))
     found = [answer.equilibrium for answer in answers]
-    write(out, lambda: _result(source, answers, every), lambda: _document(game, answers, complete))
+    write(out, lambda: _result(source, answers, listed), lambda: _document(game, answers, complete))
     write(plot, lambda: _figure(source, found, every))
 
 
@@ -154,24 +155,15 @@ def _show_densities(equilibrium: ifd.Equilibrium) -> None:
         table(["species", heading], zip(game.species, equilibrium.ratio(0, 1), strict=True))
 
 
-def _result(case: Case, answers: list[_Answer], every: bool) -> Any:
-    if case.landscape is not None and not every:
+def _result(case: Case, answers: list[_Answer], listed: ifd.Equilibria | None) -> Any:
+    if listed is None and case.landscape is not None:
         return case.landscape.to_grid(answers[0].equilibrium)
-    import xarray as xr
-
-    results = [
-        answer.equilibrium.to_xarray().assign(
-            {
-                name: proof.verdict
-                for name, proof in (("stability", answer.stability), ("dynamics", answer.dynamics))
-                if proof
-            }
-        )
-        for answer in answers
-    ]
-    if not every:
-        return results[0]
-    return xr.concat(results, "equilibrium").assign_coords(equilibrium=range(1, len(results) + 1))
+    result = (listed or answers[0].equilibrium).to_xarray()
+    for name in ("stability", "dynamics"):
+        if all(proofs := [getattr(answer, name) for answer in answers]):
+            verdicts = np.reshape([proof.verdict for proof in proofs], result.gap.shape)
+            result[name] = result.gap.dims, verdicts
+    return result
 
 
 def _figure(case: Case, found: Sequence[ifd.Equilibrium], every: bool) -> Any:

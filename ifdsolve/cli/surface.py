@@ -25,7 +25,7 @@ def surface(
         bool, typer.Option("--contour", help="Draw contour maps, not surfaces.")
     ] = False,
     points: Annotated[
-        int | None, typer.Option(help="Values of each ratio: 41, or 201 for maps.")
+        int | None, typer.Option(help="Values of each ratio: 121 for a figure, else 41.")
     ] = None,
     limit: Annotated[float, typer.Option(help="Ratios run from 1 over this to this.")] = 4.0,
     settings: options.Settings = None,
@@ -40,7 +40,10 @@ def surface(
     Example:
       ifdsolve surface --contour --out figure.pdf --data numbers.csv
     """
-    count = (201 if contour else 41) if points is None else points
+    if not (out or data or as_json):
+        out = Path("hugie-dill.png")
+    drawn = out is not None and out.suffix.lower() in FIGURES
+    count = (121 if drawn else 41) if points is None else points
     limit = number("--limit", limit, low=1, high=1e6, above=True)
     ratios = np.geomspace(1 / limit, limit, whole_number("--points", count, low=2, high=2000))
     constants = options.assignments(settings, options.value)
@@ -53,8 +56,5 @@ def surface(
     rows = [[f"{each:g}", count**2, int(n)] for each, n in zip((0, strength), invalid, strict=True)]
     header = ["interference", "points", "with no valid equilibrium"]
     deliver(as_json, lambda: as_document(result), lambda: table(header, rows))
-    if not (out or data or as_json):
-        out = Path("hugie-dill.png")
-    drawn = out is not None and out.suffix.lower() in FIGURES
     write(out, lambda: ifd.plot.surface(result, contour=contour) if drawn else result)
     write(data, lambda: result)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Annotated, Any
 
 import typer
@@ -10,8 +10,7 @@ import typer
 import ifdsolve as ifd
 from ifdsolve.cli import options
 from ifdsolve.cli.output import MOST_ROWS, deliver, say, write
-from ifdsolve.provenance import provenance
-from ifdsolve.studies.thresholds import Threshold, Thresholds
+from ifdsolve.studies.thresholds import Thresholds
 
 
 def thresholds(
@@ -41,7 +40,7 @@ def thresholds(
         return {"key": key, "thresholds": [asdict(each) for each in found]}
 
     deliver(as_json, document, lambda: _show(found, low, high))
-    write(out, lambda: _table(found), document)
+    write(out, lambda: found, document)
     write(plot, lambda: ifd.plot.thresholds(found))
 
 
@@ -51,11 +50,3 @@ def _show(found: Thresholds, low: float, high: float) -> None:
         say(f"  {each}")
     if len(found) > MOST_ROWS:
         say("  ... Use --out or --json for all.")
-
-
-def _table(found: Thresholds) -> Any:
-    import pandas as pd
-
-    table = pd.DataFrame(map(asdict, found), columns=[each.name for each in fields(Threshold)])
-    table.attrs = provenance(found.game, [found.key])
-    return table

@@ -153,13 +153,13 @@ class _Trial:
         }
         return min(good, key=good.__getitem__) if good else 0.5
 
-    def iterate(self, factor: float, push: float) -> _End:
+    def iterate(self, factor: float, push: float, patience: int = 5000) -> _End:
         mapping, target = self.map(factor), self.equilibrium.abundance
         logs = np.log(perturbed(self.batch, self.density, push))
         first = apart = distance(self.batch, np.exp(logs), target)
         radius, budget = self.radius(factor), self.budget
         if radius is not None and abs(radius - 1) * budget < 3:
-            budget = min(budget, 5000)  # It could not get anywhere in time.
+            budget = min(budget, patience)  # It could not get anywhere in time.
         # Where the radius already proves a slow return, a hundredfold one is evidence enough.
         slow = radius is not None and radius < 1 and radius**20_000 > _RETURNED
         arrived = max((1e-2 if slow else _RETURNED) * first, 1e-14)
@@ -191,10 +191,12 @@ class _Trial:
 
         if end.kind == "left" and ours and not self._truly_unstable(factor):
             # If it is our step that throws it out, a smaller one does so much later or never.
-            slower = self.iterate(factor / 8, push)
-            if slower.kind != "left" or slower.steps > 24 * end.steps:
+            much_later = 24 * end.steps
+            slower = self.iterate(factor / 8, push, much_later + 1)
+            if slower.kind != "left" or slower.steps > much_later:
                 factor, radius = factor / 8, self.radius(factor / 8)
-                end = slower if slower.kind == "returned" else replace(slower, kind="circled")
+                circled = slower.kind != "returned" and slower.steps > much_later
+                end = replace(slower, kind="circled") if circled else slower
         return Verification(*self._explain(end, factor, radius), end.distance, end.steps, radius)
 
     def _truly_unstable(self, factor: float) -> bool:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,16 +28,24 @@ def read_rasters(files: Mapping[str, str | os.PathLike[str]]) -> Landscape:
         raise InputError(f"{error} ({listed})") from None
 
 
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """A grid need not lie anywhere, and rioxarray's old use of affine is no concern of users."""
+    errors = import_extra("rasterio.errors", "geo")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", errors.NotGeoreferencedWarning)
+        warnings.filterwarnings("ignore", "Use `@` matmul", PendingDeprecationWarning)
+        yield
+
+
 def _read(name: str, path: Path) -> xr.DataArray:
     rioxarray, rasterio = import_extra("rioxarray", "geo"), import_extra("rasterio", "geo")
     if not path.is_file():
         raise InputError(f"The raster of {name}, {path}, does not exist.")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            # Only GeoTIFF: other drivers can follow links to further files and servers.
-            with rioxarray.open_rasterio(path, mask_and_scale=True, driver="GTiff") as raster:
-                layer = raster.load()
+        # Only GeoTIFF: other drivers can follow links to further files and servers.
+        with _quietly(), rioxarray.open_rasterio(path, mask_and_scale=True, driver="GTiff") as file:
+            layer = file.load()
     except rasterio.errors.RasterioError as error:
         raise InputError(f"Cannot read {path} as a GeoTIFF: {error}") from None
     if "x" not in layer.coords:
@@ -50,4 +59,5 @@ def write_raster(grid: xr.Dataset, path: Path) -> None:
     density = grid.density.assign_attrs(long_name=tuple(map(str, grid.species.values)))
     density = density.rio.set_spatial_dims(x_dim=density.dims[2], y_dim=density.dims[1])
     density.rio.write_nodata(np.nan, inplace=True)
-    density.rio.to_raster(path, driver="GTiff", tags=grid.attrs, compress="deflate", zlevel=1)
+    with _quietly():
+        density.rio.to_raster(path, driver="GTiff", tags=grid.attrs, compress="deflate", zlevel=1)

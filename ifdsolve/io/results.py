@@ -83,8 +83,8 @@ def save(result: Any, path: str | os.PathLike[str], *, document: Any = None) -> 
     """Write a result as CSV, TSV, xlsx, JSON or NetCDF; a landscape's as GeoTIFF too; a figure as
     PNG, SVG or PDF. The file's ending decides.
 
-    ``result`` is an equilibrium, a simulation, a Dataset, a DataFrame or a Figure. ``document``
-    takes its place in a JSON file.
+    ``result`` is a Dataset, a DataFrame, a Figure, or any result that converts to one of the first
+    two. ``document`` takes its place in a JSON file.
     """
     path = Path(path)
     if hasattr(result, "savefig"):
@@ -92,7 +92,7 @@ def save(result: Any, path: str | os.PathLike[str], *, document: Any = None) -> 
         with atomically(path) as draft:
             _save_figure(result, draft)
         return
-    result = result.to_xarray() if not hasattr(result, "attrs") else result
+    result = _tabular(result)
     gridded = "density" in getattr(result, "data_vars", ()) and "habitat" not in result.dims
     check_target(path, TABLES + RASTERS if gridded else TABLES)
     suffix, about = path.suffix.lower(), dict(result.attrs)
@@ -109,6 +109,16 @@ def save(result: Any, path: str | os.PathLike[str], *, document: Any = None) -> 
         else:
             table = result.to_dataframe().reset_index() if hasattr(result, "data_vars") else result
             (_save_workbook if suffix == ".xlsx" else _save_text)(table, about, draft)
+
+
+def _tabular(result: Any) -> Any:
+    """A Dataset or a DataFrame."""
+    if hasattr(result, "data_vars") or hasattr(result, "columns"):
+        return result
+    for method in ("to_dataset", "to_xarray", "to_pandas"):
+        if hasattr(result, method):
+            return getattr(result, method)()
+    raise InputError(f"Cannot save a {type(result).__name__}: it is no result, table or figure.")
 
 
 def _save_figure(figure: Figure, path: Path) -> None:
@@ -135,12 +145,15 @@ def _save_netcdf(result: Any, path: Path) -> None:
 
 
 def _save_text(table: pd.DataFrame, about: dict[str, Any], path: Path) -> None:
-    """The record of the run goes in the first row of a last column, which any reader copes with."""
+    """The record of the run goes in a last column, which any reader copes with: in its first row,
+    or in its header if there are no rows."""
     table = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map({cell: _inert(cell) for cell in table[name].unique()})
-    if about:
-        table["about"] = [to_json(about), *[""] * len(table)][: len(table)]
+    if about and table.empty:
+        table[f"about: {to_json(about)}"] = ""
+    elif about:
+        table["about"] = [to_json(about), *[""] * (len(table) - 1)]
     separator = "\t" if path.suffix.lower() == ".tsv" else ","
     table.rename(columns=_inert).to_csv(path, sep=separator, index=False, encoding="utf-8")
 

@@ -37,7 +37,7 @@ class IsodarFit(Fit):
         return f"{self.y} = {self.intercept:.4g} {signed(self.slope)} * {self.x}{''.join(terms)}"
 
     def reading(self) -> list[str]:
-        return isodar_reading(self)
+        return isodar_reading(self, self.curvature, self.terms)
 
     def game(self, total: float, *, area: float | Sequence[float] = 1.0) -> Game:
         """The game in which ``total`` animals split between ``x`` and ``y`` along this isodar.

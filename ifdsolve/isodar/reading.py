@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ifdsolve.isodar.line import Line, side
+from ifdsolve.isodar.line import Estimate, Line, side
 from ifdsolve.isodar.procedure import LEAST_R_SQUARED, weaknesses
+from ifdsolve.isodar.results import Fit
 from ifdsolve.isodar.terms import Term
-
-if TYPE_CHECKING:
-    from ifdsolve.isodar.fit import IsodarFit
 
 #: Above this r-squared, the slopes of the standardised major axis and of ols differ by under 6%.
 TIGHT = 0.9
@@ -52,17 +48,17 @@ def isodar_warnings(line: Line, habitats: list[str]) -> list[str]:
     return found
 
 
-def isodar_reading(fit: IsodarFit) -> list[str]:
+def isodar_reading(fit: Fit, curvature: Estimate | None, terms: tuple[Term, ...]) -> list[str]:
     if fit.r_squared < LEAST_R_SQUARED or side(fit.slope_interval, 0) <= 0:
         sentences = [
             f"Density in {fit.y} does not rise closely enough with density in {fit.x} for the "
             "intercept and slope to say anything about the habitats."
         ]
     else:
-        sentences = [_intercept(fit), _slope(fit), _curvature(fit), *map(_term, fit.terms)]
+        sentences = [_intercept(fit, terms), _slope(fit), _curvature(curvature), *map(_term, terms)]
         if fit.warnings:
             sentences.insert(0, "In view of the warnings, take what follows as tentative.")
-    if fit.terms and fit.method != "ols" and fit.r_squared < TIGHT:
+    if terms and fit.method != "ols" and fit.r_squared < TIGHT:
         sentences.append(
             "With this much scatter, even the signs of the terms can depend on the method. "
             "Compare them with those from ols."
@@ -75,9 +71,9 @@ def isodar_reading(fit: IsodarFit) -> list[str]:
     return [*sentences, NO_PROOF]
 
 
-def _intercept(fit: IsodarFit) -> str:
+def _intercept(fit: Fit, terms: tuple[Term, ...]) -> str:
     sign = side(fit.intercept_interval, 0)
-    alone = " and the other species are absent" if fit.terms else ""
+    alone = " and the other species are absent" if terms else ""
     if sign == 0:
         return (
             "The intercept cannot be told from 0: neither habitat is clearly the better one when "
@@ -92,7 +88,7 @@ def _intercept(fit: IsodarFit) -> str:
     )
 
 
-def _slope(fit: IsodarFit) -> str:
+def _slope(fit: Fit) -> str:
     sign = side(fit.slope_interval, 1)
     if sign == 0:
         return (
@@ -106,8 +102,7 @@ def _slope(fit: IsodarFit) -> str:
     )
 
 
-def _curvature(fit: IsodarFit) -> str:
-    bend = fit.curvature
+def _curvature(bend: Estimate | None) -> str:
     if bend is None:
         return "There are too few distinct censuses to test for curvature."
     if bend.sign == 0:

@@ -7,12 +7,15 @@ import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any, TypeVar, overload
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from ifdsolve.errors import unknown
 from ifdsolve.isodar.estimators import METHODS
 from ifdsolve.isodar.line import Line
 from ifdsolve.isodar.table import folded
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _INTERVAL_NAMES = {"newey-west": "Newey-West", "bootstrap": "block bootstrap"}
 
@@ -132,6 +135,19 @@ class Fits(Sequence[AnyFit]):
     def to_dict(self) -> dict[str, Any]:
         """``{"fits": [...], "skipped": {species: reason}}`` as strict JSON values."""
         return {"fits": [fit.to_dict() for fit in self], "skipped": dict(self.skipped)}
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A row for each coefficient of each fit, with its interval."""
+        import pandas as pd
+
+        names = ("species", "x", "y", "n", "method", "interval", "r_squared")
+        return pd.DataFrame(
+            {name: getattr(fit, name) for name in names}
+            | {"term": term, "estimate": estimate, "low": low, "high": high}
+            | {"warnings": " ".join(fit.warnings)}
+            for fit in self
+            for term, estimate, (low, high) in fit._estimates()
+        )
 
     def __str__(self) -> str:
         return "\n\n".join([*map(str, self), *self.skipped.values()])

@@ -93,7 +93,7 @@ def _frame(panel: Axes, curves: Array, level: float) -> None:
 def share_plane(game: Game, equilibria: Sequence[Equilibrium] | None = None) -> Figure:
     """Two species' shares in the first of two habitats: lines of equal fitness, the way that
     each would move, and the equilibria by verdict (Abrams, Cressman and Křivan 2007, figure 1)."""
-    figure, (panel,) = panels(size=(6.2, 4.2))
+    figure, (panel,) = panels(size=(6.4, 3.9))
     draw_share_plane(panel, game, equilibria)
     legend(figure, panel)
     return figure

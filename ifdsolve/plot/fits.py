@@ -29,6 +29,8 @@ def isodar(fits: IsodarFit | Sequence[IsodarFit]) -> Figure:
     chosen = [fits] if isinstance(fits, Fit) else list(fits)
     figure, axes = _grid(len(chosen))
     for panel, fit in zip(axes, chosen, strict=True):
+        # With the origin in view, so are the intercept and the line of equal densities.
+        panel.update_datalim([(0, 0)])
         draw_line(panel, fit, "1:1")
         adjusted = ",\nother species at their means" if fit.terms else ""
         panel.set_xlabel(literal(f"{fit.x} ({fit.unit})"))

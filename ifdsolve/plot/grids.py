@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 FAILED = "#DDDDDD"
 
 _MOST_HABITATS = 4
-_HATCHES = {"unstable": "////", "borderline": "....", "undecided": "xx"}
+_HATCHES = {"unstable": "///", "borderline": "....", "undecided": "xx"}
 
 
 def sweep(result: xr.Dataset, *, surface: bool = False) -> Figure:
@@ -45,6 +45,9 @@ def sweep(result: xr.Dataset, *, surface: bool = False) -> Figure:
         values = np.ma.masked_invalid(density[..., species, habitat].T)
         if surface:
             panel = in_three_dimensions(panel)
+            if values.count():
+                shade_floor(panel, x, y, np.ma.getmaskarray(values), 0)
+                panel.set_zlim(0, values.max() or 1)
             panel.plot_surface(*np.meshgrid(x, y), values.filled(np.nan), cmap="viridis")
             panel.set_zlabel("density")
         else:
@@ -81,12 +84,13 @@ def isolegs(result: xr.Dataset) -> Figure:
         look = {"cmap": ListedColormap(tints), "vmin": -0.5, "vmax": len(tints) - 0.5}
         panel.pcolormesh(x, y, ranks, shading="nearest", rasterized=True, **look)  # type: ignore[arg-type]
         panel.set_facecolor(FAILED)
+        _hatch_verdicts(panel, result, x, y)
         _label(panel, result)
     habitats = result.habitat.values
     names = [" + ".join(map(literal, habitats[patterns[code]])) or "none" for code in present]
     handles = [Patch(facecolor=tint, label=name) for tint, name in zip(tints, names, strict=False)]
     figure.legend(handles=handles, loc="outside right center", frameon=False, title="habitats used")
-    _key_to_shading(figure, result, hatched=False)
+    _key_to_shading(figure, result, hatched=True)
     return figure
 
 
@@ -96,6 +100,11 @@ def in_three_dimensions(panel: Axes) -> Any:
     solid: Any = figure.add_subplot(place, projection="3d", computed_zorder=False)
     solid.set_box_aspect(None, zoom=0.85)
     return solid
+
+
+def shade_floor(panel: Any, x: Array, y: Array, failed: Array, height: float) -> None:
+    if failed.any():
+        panel.contourf(x, y, failed * 1.0, [0.5, 1.5], colors=[FAILED], offset=height)
 
 
 def _lines(result: xr.Dataset) -> Figure:
@@ -151,14 +160,18 @@ def _verdicts(result: xr.Dataset) -> dict[str, Array]:
 
 def _hatch_verdicts(panel: Axes, result: xr.Dataset, x: Array, y: Array) -> None:
     for verdict, mask in _verdicts(result).items():
-        panel.contourf(x, y, mask.T * 1.0, [0.5, 1.5], colors="none", hatches=[_HATCHES[verdict]])
+        look: dict[str, Any] = {"colors": "none", "hatches": [_HATCHES[verdict]]}
+        panel.contourf(x, y, mask.T * 1.0, [0.5, 1.5], **look).set(edgecolor="#999999", lw=0)
 
 
 def _key_to_shading(figure: Figure, result: xr.Dataset, hatched: bool) -> None:
     from matplotlib.patches import Patch
 
     verdicts = _verdicts(result) if hatched else {}
-    handles = [Patch(facecolor="none", hatch=_HATCHES[word], label=word) for word in verdicts]
+    handles = [
+        Patch(facecolor="none", edgecolor="#999999", hatch=_HATCHES[word], label=word)
+        for word in verdicts
+    ]
     if np.isnan(result.gap.values).any():
         handles.append(Patch(facecolor=FAILED, label="no certified equilibrium"))
     if handles:

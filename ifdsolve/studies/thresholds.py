@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,8 +13,12 @@ from ifdsolve.arrays import Array
 from ifdsolve.errors import InputError, SolveError, number
 from ifdsolve.game import Game
 from ifdsolve.progress import progress
+from ifdsolve.provenance import provenance
 from ifdsolve.solvers.single import solve
 from ifdsolve.studies.branch import Branches, Point
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,13 @@ class Thresholds(list[Threshold]):
     game: Game
     key: str
     path: list[tuple[Array, Array]]
+
+    def to_pandas(self) -> pd.DataFrame:
+        import pandas as pd
+
+        table = pd.DataFrame(map(asdict, self), columns=[each.name for each in fields(Threshold)])
+        table.attrs = provenance(self.game, [self.key])
+        return table
 
 
 def thresholds(game: Game, key: str, low: float, high: float) -> Thresholds:

@@ -205,7 +205,7 @@ def test_the_figure_shows_each_species_and_keeps_names_as_text(tmp_path):
 
 def test_importing_loads_nothing_heavy():
     code = (
-        "import sys, ifdsolve.plot.isodar, ifdsolve.plot.models.morris;"
+        "import sys, ifdsolve.plot.fits, ifdsolve.plot.models.morris;"
         "print({'numba', 'scipy', 'pandas', 'statsmodels', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -18,7 +18,7 @@ _PANELS = {
     "2": ("replicator, speed 2.7", 0, 2000),
     "3A": ("(A) replicator, speed 4", 2000, 3000),
     "3B": ("(B) replicator, speed 500", 800, 1000),
-    "4A": ("(A) exp-difference, rate 0.01 (our choice)", 0, 300),
+    "4A": ("(A) exp-difference, rate 0.01 (our choice)", 0, 900),
     "4B": ("(B) exp-difference, rate 0.1", 0, 300),
 }
 
@@ -29,7 +29,7 @@ def figures() -> dict[str, Figure]:
 
 
 def _planes() -> Figure:
-    figure, axes = panels(2, 2, size=(4.5, 3.6))
+    figure, axes = panels(2, 2, size=(4.6, 3.4))
     for letter, panel, totals in zip(
         "ABCD", axes, [(19, 19), (12, 1), (2, 2), (11, 11)], strict=True
     ):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ifdsolve.arrays import Array
 from ifdsolve.errors import InputError
-from ifdsolve.plot.grids import FAILED, in_three_dimensions
+from ifdsolve.plot.grids import FAILED, in_three_dimensions, shade_floor
 from ifdsolve.plot.style import panels
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _SYMBOLS = {"prey": "$d_1/d_2$", "predator": "$d'_1/d'_2$"}
 #: Ratios beyond 2 to this power, or below its inverse, take the last colour.
 _MOST = 4
+_HATCH = "#999999"
 
 
 def surface(result: xr.Dataset, *, contour: bool = False) -> Figure:
@@ -42,10 +43,14 @@ def surface(result: xr.Dataset, *, contour: bool = False) -> Figure:
             _draw_map(panel, x, y, np.clip(z, -50, 50), levels, colours)
         else:
             panel = in_three_dimensions(panel)
-            _draw_surface(panel, x, y, np.clip(z, -_MOST - 1, _MOST + 1), colours)
-            panel.set_zlabel(_SYMBOLS[name])
+            _draw_surface(panel, x, y, z, colours)
+            panel.zaxis.set_rotate_label(False)
+            panel.set_zlabel(_SYMBOLS[name], rotation=90, labelpad=2)
         for axis, values in ((panel.xaxis, x), (panel.yaxis, y)):
-            axis.set_ticks(*_ticks(values.min(), values.max()))
+            places, labels = _ticks(values.min(), values.max())
+            if not contour and axis is panel.yaxis and x.min() == y.min():
+                labels[0] = ""  # Both axes begin at the front corner.
+            axis.set_ticks(places, labels)
         panel.set(xlabel="riskiness, $R_1/R_2$", ylabel="productivity, $P_1/P_2$")
         variant = f"interference {strengths[row]:g}" if strengths[row] else "no interference"
         panel.set_title(f"({letter}) {name}, {variant}", loc="left", fontsize="medium")
@@ -55,36 +60,39 @@ def surface(result: xr.Dataset, *, contour: bool = False) -> Figure:
     bar.set_ticks(_ticks(-_MOST, _MOST, 9)[0], labels=_ticks(-_MOST, _MOST, 9)[1])
     bar.minorticks_off()
     if (result.status != "solved").any():
-        key = Patch(facecolor=FAILED, hatch="////" * contour, hatchcolor="#999999")
+        key = Patch(facecolor=FAILED, hatch="////" * contour, edgecolor=_HATCH, linewidth=0)
         figure.legend([key], ["no valid equilibrium"], loc="outside lower center", frameon=False)
     return figure
 
 
 def _draw_map(panel: Any, x: Array, y: Array, z: Array, levels: Array, colours: Any) -> None:
-    panel.patch.set(facecolor=FAILED, hatch="////", hatchcolor="#999999")
+    panel.patch.set(facecolor=FAILED, hatch="////", edgecolor=_HATCH)
     panel.spines[["top", "right"]].set_visible(True)
     if np.isfinite(z).any():
         panel.contourf(x, y, z, levels, cmap=colours.cmap, norm=colours.norm, extend="both")
         whole = [each for each in levels[::2] if np.nanmin(z) + 0.01 < each < np.nanmax(z) - 0.01]
         if whole:
             lines = panel.contour(x, y, z, whole, colors="black", linewidths=0.5, linestyles="-")
-            panel.clabel(lines, fmt=_fraction, fontsize="small")
+            # Labels would be lost on the darkest colours.
+            pale = [each for each in whole if abs(each) < _MOST - 1]
+            panel.clabel(lines, pale, fmt=_fraction, fontsize="small")
     panel.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), box_aspect=1)
 
 
 def _draw_surface(panel: Any, x: Array, y: Array, z: Array, colours: Any) -> None:
-    floor, missing = -_MOST - 1, np.isnan(z)
-    if missing.any():
-        panel.contourf(x, y, missing * 1.0, [0.5, 1.5], colors=[FAILED], offset=floor)
-    # A facet with a missing corner is left out.
-    corners = np.pad((z[1:, 1:] + z[1:, :-1] + z[:-1, 1:] + z[:-1, :-1]) / 4, (0, 1))
-    faces = colours.to_rgba(np.nan_to_num(corners))
-    faces[np.isnan(corners)] = 0
-    look = {"facecolors": faces, "shade": False, "rstride": 1, "cstride": 1, "linewidth": 0.3}
-    panel.plot_surface(*np.meshgrid(x, y), np.nan_to_num(z), **look)
+    floor = -_MOST - 1
+    shade_floor(panel, x, y, np.isnan(z), floor)
+    # A facet is left out if a corner is missing, or if all of it lies outside the box.
+    corners = np.array([z[1:, 1:], z[1:, :-1], z[:-1, 1:], z[:-1, :-1]])
+    shown = ~np.isnan(corners).any(axis=0) & (abs(corners) < -floor).any(axis=0)
+    faces = colours.to_rgba(np.nan_to_num(np.clip(corners, floor, -floor)).mean(axis=0))
+    faces[~shown] = 0
+    look = {"shade": False, "rstride": 1, "cstride": 1, "linewidth": 0.3, "rasterized": True}
+    heights = np.nan_to_num(np.clip(z, floor, -floor))
+    panel.plot_surface(*np.meshgrid(x, y), heights, facecolors=faces, **look)
     every = max(len(x) // 10, 1)
     mesh = {"rstride": every, "cstride": every, "color": "black", "linewidth": 0.3}
-    panel.plot_wireframe(*np.meshgrid(x, y), z, **mesh)
+    panel.plot_wireframe(*np.meshgrid(x, y), np.where(abs(z) < -floor, z, np.nan), **mesh)
     panel.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), zlim=(floor, -floor))
     panel.zaxis.set_ticks(*_ticks(-_MOST, _MOST))
     for axis in (panel.xaxis, panel.yaxis, panel.zaxis):
@@ -109,8 +117,9 @@ def _fraction(power: float) -> str:
 def figures() -> dict[str, Figure]:
     from ifdsolve.models import hugie_dill
 
-    fine = np.geomspace(0.25, 4, 201)
+    fine = np.geomspace(0.25, 4, 121)
+    result = hugie_dill.surface(fine, fine)
     return {
-        "hugie-dill-surfaces": surface(hugie_dill.surface()),
-        "hugie-dill-contours": surface(hugie_dill.surface(fine, fine), contour=True),
+        "hugie-dill-surfaces": surface(result),
+        "hugie-dill-contours": surface(result, contour=True),
     }

@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+import ifdsolve as ifd
+from ifdsolve.models import abrams_cressman_krivan as model
+from ifdsolve.models.abrams_cressman_krivan.model import START
+
+
+def test_only_the_known_claims_do_not_reproduce():
+    targets = model.targets()
+    assert len(targets) > 30
+    assert [each.quantity for each in targets if not each.agrees] == [
+        "Hopf speed, mixing 0.001, as printed",
+        "replicator 8: fixation",
+        "replicator 10: fixation",
+    ]
+    assert all(each.agrees != bool(each.reason) for each in targets)
+
+
+def test_the_case_is_the_model(competitors):
+    for name, row in model.game().params.items():
+        assert np.array_equal(competitors.params[name], row)
+
+
+def test_a_share_of_1e_minus_50_recovers(competitors):
+    run = ifd.simulate(competitors, ifd.rules.replicator(10), START, growth=True)
+    assert run.period == pytest.approx(576.836, abs=1e-2)
+    assert 0 < run.low.min() < 1e-50
+
+
+def test_swings_that_die_out_are_no_cycle(competitors):
+    rule = ifd.rules.exp_departure(0.1, 5)
+    outcomes = [
+        ifd.simulate(competitors, rule, START, end, True).outcome for end in (100, 200, None)
+    ]
+    assert outcomes == ["undecided", "undecided", "rest"]
+
+
+def test_a_slow_spiral_just_below_the_hopf_point_is_no_cycle(competitors):
+    start = [[10.01, 1], [1, 10.01]]
+    run = ifd.simulate(competitors, ifd.rules.replicator(2.68), start, 3000, growth=True)
+    assert run.outcome == "undecided"
+
+
+def test_the_eigenvalues_at_the_interior_point(competitors):
+    rest = ifd.rest_point(competitors, ifd.rules.replicator(3), START, growth=True)
+    assert (rest.stable, rest.is_ifd) == (False, True)
+    for root in np.roots([4180, 3838 - 1429 * 3, 11 * 3]):
+        assert abs(rest.eigenvalues - root).min() < 1e-7

@@ -1,0 +1,124 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import ifdsolve as ifd
+from ifdsolve.studies.execution import open_executor
+
+GRID = {"total[trout]": np.linspace(1, 20, 400), "r[run]": np.linspace(0, 12, 400)}
+
+
+class Interrupted:
+    """An executor whose user presses Ctrl-C after some tasks."""
+
+    _max_workers = 0
+
+    def __init__(self, patience):
+        self.patience, self.tasks = patience, 0
+
+    def submit(self, function, task):
+        if self.tasks == self.patience:
+            raise KeyboardInterrupt
+        self.tasks += 1
+        future = Future()
+        future.set_result(function(task))
+        return future
+
+
+def test_workers_change_neither_results_nor_random_streams(trout):
+    laws = {"r[run]": stats.norm(4, 1)}
+    alone = ifd.sweep(trout, GRID), ifd.uncertainty(trout, laws, 100_000, seed=3)
+    with ThreadPoolExecutor(3) as threads, open_executor(2, None) as processes:
+        for executor in (threads, processes):
+            assert ifd.sweep(trout, GRID, executor).identical(alone[0])
+            again = ifd.uncertainty(trout, laws, 100_000, seed=3, executor=executor)
+            assert again.identical(alone[1])
+        with pytest.raises(ifd.InputError, match="cannot be sent"):
+            ifd.sweep(ifd.Game({"n": lambda n: -n}, {"n": 1}, habitats=2), {"area": [1]}, processes)
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(trout):
+    from distributed import Client, LocalCluster
+
+    grid = GRID | {"b[pool]": np.linspace(1, 2, 5)}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        victim, busy = cluster.workers[0], []
+
+        def stop_it_while_it_works():
+            deadline = time.monotonic() + 60
+            while time.monotonic() < deadline and not busy:
+                busy.extend(client.processing().get(victim.worker_address, ()))
+            os.kill(victim.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+        killer = threading.Thread(target=stop_it_while_it_works)
+        killer.start()
+        result = ifd.sweep(trout, grid, client)
+        killer.join()
+    assert busy
+    assert result.identical(ifd.sweep(trout, grid))
+
+
+def test_an_interrupted_sweep_goes_on_where_it_stopped(trout, tmp_path):
+    whole, rest, store = Interrupted(None), Interrupted(None), tmp_path / "sweep.zarr"
+    expected = ifd.sweep(trout, GRID, whole)
+    with pytest.raises(KeyboardInterrupt):
+        ifd.sweep(trout, GRID, Interrupted(2), store=store)
+    result = ifd.sweep(trout, GRID, rest, store=store)
+    assert 0 < rest.tasks < whole.tasks
+    for name in expected.variables:
+        assert result[name].values.tolist() == expected[name].values.tolist()
+    assert json.loads(result.attrs["keys"]) == list(GRID)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
+@pytest.mark.parametrize("blow", ["SIGKILL", "SIGINT"])
+def test_a_killed_command_goes_on_where_it_stopped(tmp_path, command, blow):
+    arguments = ["sweep", "fretwell-lucas", "--vary", "total=1:20:600000", "--out", "s.zarr"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "ifdsolve", *arguments], stderr=subprocess.PIPE
+    ) as run:
+        while run.poll() is None and not list(tmp_path.glob("s.zarr/finished/c/*")):
+            time.sleep(0.005)
+        run.send_signal(getattr(signal, blow))
+        assert b"Traceback" not in run.stderr.read()
+    assert run.returncode != 0
+    assert command(*arguments)[0] == 0
+    expected = ifd.sweep(ifd.load("fretwell-lucas"), {"total": np.linspace(1, 20, 600_000)})
+    stored = xr.open_zarr("s.zarr", chunks=None, consolidated=False)
+    assert np.array_equal(stored.abundance, expected.abundance)
+
+
+def test_another_sweeps_store_is_left_alone(trout, tmp_path):
+    store, grid = tmp_path / "sweep.zarr", {"b": [1.0, 2.0]}
+    ifd.sweep(trout, grid, store=store)
+    before = {path: path.read_bytes() for path in store.rglob("*") if path.is_file()}
+    for game, values in ((trout.replace({"r[run]": 3}), grid), (trout, {"b": [1.0, 3.0]})):
+        with pytest.raises(ifd.InputError, match="another game or grid"):
+            ifd.sweep(game, values, store=store)
+    with pytest.raises(ifd.InputError, match="not a sweep store"):
+        ifd.sweep(trout, grid, store=tmp_path)
+    assert before == {path: path.read_bytes() for path in store.rglob("*") if path.is_file()}
+
+
+def test_a_store_tells_functions_of_one_name_apart(tmp_path):
+    def sweep(slope):
+        game = ifd.Game({"n": lambda n, r: r - slope * n}, {"n": 6}, {"r": [10, 8]})
+        return ifd.sweep(game, {"total": [4.0, 8.0]}, store=tmp_path / "s.zarr")
+
+    assert sweep(1).equals(sweep(1))
+    with pytest.raises(ifd.InputError, match="another game"):
+        sweep(2)

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import ifdsolve as ifd
+
+
+@pytest.mark.parametrize(
+    "fitness", ["r - b*n", lambda n, r, b: r - b * n - 0 * n.sum(-1)[..., None]]
+)
+def test_each_point_is_the_solve_of_that_game(fitness):
+    game = ifd.Game({"n": fitness}, {"n": 6}, {"r": [10, 8, 2], "b": 1})
+    grid = {"total[n]": [0, 1, 30], "r[3]": [2, 12], "b": [[1, 2, 1], [3, 1, 2]], "area": [0.5, 2]}
+    result = ifd.sweep(game, grid)
+    assert result.abundance.dims == (*grid, "species", "habitat")
+    for at in np.ndindex(result.gap.shape):
+        single = ifd.solve(
+            game.replace({key: grid[key][i] for key, i in zip(grid, at, strict=True)})
+        )
+        for name in ("abundance", "density", "fitness"):
+            assert_allclose(result[name].values[at], getattr(single, name), rtol=1e-9, atol=1e-12)
+
+
+def test_a_failed_point_costs_no_other():
+    game = ifd.Game({"n": "where(a, 2*(n < 1), 1)"}, {"n": 3}, {"a": [1, 0]})
+    result = ifd.sweep(game, {"total[n]": [0.5, 3, 0.25]})
+    assert result.status.values.tolist() == ["solved", "discontinuous", "solved"]
+    assert_allclose(result.abundance[:, 0], [[0.5, 0], [np.nan, np.nan], [0.25, 0]])
+
+
+def test_a_function_that_raises_costs_only_its_point():
+    def fitness(n, r):
+        if (r > 5).any():
+            raise ValueError("too rich")
+        return r - n
+
+    result = ifd.sweep(ifd.Game({"n": fitness}, {"n": 2}, {"r": [1, 1]}), {"r[1]": [2, 9, 1]})
+    assert result.status.values.tolist() == ["solved", "undefined", "solved"]
+
+
+def test_verdicts_on_request():
+    result = ifd.sweep(ifd.load("hugie-dill"), {"interference": [0, 5]}, stability=True)
+    assert result.stability.values.tolist() == ["borderline", "stable"]
+
+
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [
+        ({"rr": [1]}, "did you mean 'r'"),
+        ({"r": []}, "needs a list"),
+        ({"r": [[1, 2]]}, "rows with 3 numbers"),
+        ({"r": [1, np.nan]}, "NaN"),
+        ({"total[trout]": [1, -1]}, "at least 0"),
+        ({"total": [1], "total[trout]": [2]}, "are the same"),
+        ({key: np.arange(1, 1e5) for key in ("r", "b", "area")}, "too large"),
+        ({"r": range(10**13)}, "too large"),
+    ],
+)
+def test_bad_grids_are_refused(trout, grid, message):
+    with pytest.raises(ifd.InputError, match=message):
+        ifd.sweep(trout, grid)

@@ -1,0 +1,43 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import ifdsolve as ifd
+
+
+@pytest.mark.parametrize("law", [stats.norm(5, 1), stats.Normal(mu=5, sigma=1)])
+def test_intervals_and_chances_follow_from_the_distribution(trout, law):
+    """The run is used once its quality passes 16/3, and then gains 0.6 fish a unit."""
+    result = ifd.uncertainty(trout, {"r[run]": law}, 40_000)
+    expected = 0.6 * np.maximum(stats.norm(5, 1).ppf([0.025, 0.5, 0.975]) - 16 / 3, 0)
+    assert_allclose(result.density_interval[:, 0, 2], expected, atol=0.03)
+    assert_allclose(result.chance_used[0], [1, 1, stats.norm(5, 1).sf(16 / 3)], atol=0.01)
+
+
+def test_a_table_of_draws_keeps_its_rows_together(trout):
+    shift = np.linspace(0, 1, 50)
+    result = ifd.uncertainty(trout, pd.DataFrame({"r[pool]": 10 + shift, "r[riffle]": 8 + shift}))
+    assert_allclose(result.ratio_interval[:, 0, 1], 2 / 7)
+
+
+def test_failed_draws_are_counted_and_left_out(trout):
+    result = ifd.uncertainty(trout, {"total": [6, -1, np.nan, 6]})
+    assert result.failed == 2
+    assert result.status.values.tolist() == ["solved", "bad-input", "bad-input", "solved"]
+    assert_allclose(result.density_interval[:, 0, 0], 14 / 3)
+    with pytest.raises(ifd.SolveError, match="All 1 draws failed"):
+        ifd.uncertainty(trout, {"total": [-1]})
+
+
+def test_the_seed_decides_the_draws(trout):
+    runs = [ifd.uncertainty(trout, {"b": stats.uniform(1, 2)}, 9, seed=seed) for seed in (1, 1, 2)]
+    assert runs[0].identical(runs[1])
+    assert not runs[0].density.equals(runs[2].density)
+    assert runs[2].attrs["seed"] == "2"
+
+
+def test_columns_of_unequal_length_are_refused(trout):
+    with pytest.raises(ifd.InputError, match="same number of draws"):
+        ifd.uncertainty(trout, {"b": [1, 2], "total": [1, 2, 3]})
