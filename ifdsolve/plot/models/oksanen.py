@@ -103,9 +103,11 @@ def _zero_line(panel: Axes, x: Array, y: Array, values: Array, tint: str, style:
 
 
 def _mark(panel: Axes, x: Array, y: Array, C: Array, rank: int) -> None:
-    """Equilibria, hollow where the habitat is empty."""
+    """Equilibria, hollow where the habitat is empty. Later ones are smaller, to hide none."""
     faces = np.where(C > 0, colour(rank), "white").tolist()
-    panel.scatter(x, y, c=faces, edgecolors=colour(rank), zorder=3, clip_on=False)
+    panel.scatter(
+        x, y, s=80 * 0.65**rank + 8, c=faces, edgecolors=colour(rank), zorder=3, clip_on=False
+    )
 
 
 def _isoclines(panel: Axes, view: _View) -> None:
@@ -215,14 +217,14 @@ def _catfish_figure() -> Figure:
     figure, (fish, algae) = panels(1, 2, size=(4.6, 3.6))
     table = run(**catfish.parameters()).table
     fish.plot(catfish.CANOPY, table["density"] / table["density"].iloc[0], "o")
-    fish.set(ylabel="Predicted density, relative to the darkest pool", ylim=(0, None))
+    fish.set(ylabel="Predicted density (darkest pool = 1)", ylim=(0, None))
     algae.plot(catfish.CANOPY, catfish.CAPACITY, "s", color=colour(2), label="carrying capacity")
     algae.plot(
         catfish.CANOPY, catfish.FITTED_CROP, color=GREY, label="crop: the paper's regression"
     )
     algae.plot(catfish.CANOPY, table["standing_crop"], "o", label="crop: the model, level fitted")
     algae.set(ylabel="Algae (mg/cm²)", yscale="log")
-    algae.legend(frameon=False, loc="center right")
+    algae.legend(fontsize="small", loc="center right")
     for panel in (fish, algae):
         panel.set(xlabel="Open canopy (%)", xlim=(0, 40))
     figure.suptitle("Catfish and algae in four pools of the Rio Frijoles")
