@@ -5,33 +5,46 @@ from __future__ import annotations
 import importlib
 import io
 import sys
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
 from ifdsolve.cli.output import note
-from ifdsolve.errors import InputError, SolveError
+from ifdsolve.errors import InputError, SolveError, unknown
 from ifdsolve.version import __version__
 
-#: Each is a function of that name, in a module of that name.
+#: Each is a command of that name, in a module of that name.
 COMMANDS = (
     "solve", "check", "cases", "sweep", "surface", "thresholds", "simulate", "compare",
     "uncertainty", "isodar", "run", "reproduce",
 )  # fmt: skip
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"ifdsolve {__version__}")
-        raise typer.Exit
+class _Commands(click.Group):
+    """Only the command that was asked for is imported, for a quick start."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> Any:
+        if name not in COMMANDS:
+            raise unknown("command", name, COMMANDS)
+        return getattr(importlib.import_module(f"ifdsolve.cli.{name}"), name)
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except (InputError, SolveError) as error:
+            note(f"Error: {error}")
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+        except KeyboardInterrupt:
+            note("Interrupted.")
+            ctx.exit(130)
 
 
-def _top(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="%(prog)s %(version)s")
+def _top() -> None:
     """Find where animals end up when each is free to go where it does best.
 
     Exit codes: 0 on success, 1 when there is no certified answer, 2 on bad input.
@@ -43,23 +56,8 @@ def _top(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    app = typer.Typer(
-        add_completion=False,
-        no_args_is_help=True,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    app.callback()(_top)
-    # Only the command that was asked for is imported, for a quick start.
-    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        app.command(name)(getattr(importlib.import_module(f"ifdsolve.cli.{name}"), name))
-    try:
-        app(arguments, prog_name="ifdsolve")
-    except (InputError, SolveError) as error:
-        note(f"Error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+    # On Windows, a key such as r[1] must not be expanded as a pattern of file names.
+    _top.main(arguments, prog_name="ifdsolve", windows_expand_args=False)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import tomllib
-from typing import Annotated
 
-import typer
+import click
 
 from ifdsolve.cli import options
 from ifdsolve.cli.output import deliver, table
@@ -13,13 +12,13 @@ from ifdsolve.errors import unknown
 from ifdsolve.io.cases import bundled_cases
 
 
-def cases(
-    name: Annotated[
-        str | None, typer.Argument(help="A case to print, as a start for your own.")
-    ] = None,
-    as_json: options.Json = False,
-) -> None:
-    """List the bundled cases, or print one.
+@click.command()
+@click.argument("name", required=False)
+@options.as_json
+def cases(name: str | None, as_json: bool) -> None:
+    """List the bundled cases.
+
+    With a NAME, print that case as a start for your own.
 
     \b
     Example:

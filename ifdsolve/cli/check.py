@@ -3,46 +3,38 @@
 from __future__ import annotations
 
 import os
+import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
 import ifdsolve as ifd
-from ifdsolve.certificate import TOLERANCE
 from ifdsolve.cli import options
 from ifdsolve.cli.output import deliver, note, say
 from ifdsolve.io.distributions import read_distribution
 
 
-def check(
-    case: options.CaseName,
-    abundance: Annotated[
-        list[str],
-        typer.Argument(
-            help="A row for each species, as 4,2,0; or a file such as `solve --out` writes."
-        ),
-    ],
-    settings: options.Settings = None,
-    habitats: options.HabitatTable = None,
-    tol: options.Tolerance = TOLERANCE,
-    decimal: options.Decimal = None,
-    as_json: options.Json = False,
-) -> None:
+@click.command()
+@options.source
+@click.argument("abundance", nargs=-1, required=True)
+@options.tol
+@options.as_json
+def check(source: options.Source, abundance: tuple[str, ...], tol: float, as_json: bool) -> None:
     """Say whether a distribution is an equilibrium.
 
-    If it is not, the command says who would gain by moving, and exits with 1.
+    ABUNDANCE is a row for each species, as 4,2,0, or a file such as `solve --out` writes. If it is
+    no equilibrium, the command says who would gain by moving, and exits with 1.
 
     \b
     Example:
       ifdsolve check input-matching 30,20,10
     """
-    _, game = options.open_case(case, settings, habitats, decimal)
+    game = source.game()
     if len(abundance) == 1 and (
         os.path.exists(abundance[0]) or Path(abundance[0]).suffix[1:].isalpha()
     ):
-        given, notes = read_distribution(game, Path(abundance[0]), decimal)
+        given, notes = read_distribution(game, Path(abundance[0]), source.decimal)
         for each in notes:
             note(each)
     else:
@@ -50,4 +42,4 @@ def check(
     certificate = ifd.check(game, given, tol)
     deliver(as_json, lambda: asdict(certificate), lambda: say(certificate))
     if not certificate.ok:
-        raise typer.Exit(1)
+        sys.exit(1)

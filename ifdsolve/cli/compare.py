@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from pathlib import Path
 
-import typer
+import click
 
 import ifdsolve as ifd
 from ifdsolve.cli import movement, options
@@ -12,19 +12,22 @@ from ifdsolve.cli.output import deliver, note, table, write
 from ifdsolve.io.results import as_document
 
 
+@click.command()
+@options.source
+@options.several("--rule", metavar="RULE", help="One to include, as logit:rate=2. By default, all.")
+@movement.start
+@movement.until
+@movement.growth
+@options.out
+@options.as_json
 def compare(
-    case: options.CaseName,
-    rule: Annotated[
-        list[str] | None, typer.Option(help="A rule to include, as logit:rate=2. By default, all.")
-    ] = None,
-    start: movement.Start = None,
-    until: movement.Until = None,
-    growth: movement.Growth = False,
-    settings: options.Settings = None,
-    habitats: options.HabitatTable = None,
-    decimal: options.Decimal = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
+    source: options.Source,
+    rule: tuple[str, ...],
+    start: tuple[str, ...],
+    until: float | None,
+    growth: bool,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     """Set movement rules side by side.
 
@@ -34,8 +37,8 @@ def compare(
     Example:
       ifdsolve compare fretwell-lucas
     """
-    _, game = options.open_case(case, settings, habitats, decimal)
-    rules = {text: movement.read_rule(text) for text in rule or ()}
+    game = source.game()
+    rules = {text: movement.read_rule(text) for text in rule}
     first = options.distribution(start) if start else None
     result = ifd.compare_rules(game, rules, first, until, growth)
     shown = result.drop(columns=["status", "message"]).round({"distance": 9})

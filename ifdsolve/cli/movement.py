@@ -2,30 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from collections.abc import Sequence
+from typing import Any
 
-import typer
+import click
 
-from ifdsolve.cli.options import assignments, value
+from ifdsolve.cli.options import assignments, flag, several, value
 from ifdsolve.errors import InputError, unknown
 from ifdsolve.io.cases import call
 
-RuleTexts = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--rule",
-        metavar="RULE",
-        help="As replicator, or logit:rate=2,sensitivity=5. For one species, SPECIES=RULE.",
-    ),
-]
-Start = Annotated[
-    list[str] | None,
-    typer.Option(metavar="ROW", help="Starting abundances, as 10,1; once for each species."),
-]
-Until = Annotated[
-    float | None, typer.Option(help="When to stop. By default, once the outcome is clear.")
-]
-Growth = Annotated[bool, typer.Option("--growth", help="Let totals change at the mean fitness.")]
+rule = several(
+    "--rule",
+    metavar="RULE",
+    help="As replicator, or logit:rate=2,sensitivity=5. For one species, SPECIES=RULE.",
+)
+start = several("--start", metavar="ROW", help="Starting abundances, as 10,1; once a species.")
+until = click.option("--until", type=float, help="When to stop; by default, once all is clear.")
+growth = flag("--growth", help="Let totals change at the mean fitness.")
 
 
 def read_rule(text: str) -> Any:
@@ -39,7 +32,7 @@ def read_rule(text: str) -> Any:
     return call(getattr(rules, name), assignments(settings.split(",") if settings else [], value))
 
 
-def read_rules(texts: list[str], species: tuple[str, ...]) -> Any:
+def read_rules(texts: Sequence[str], species: tuple[str, ...]) -> Any:
     """One rule for all, or a table in which a rule without a species serves the rest."""
     named, shared = {}, []
     for text in texts:

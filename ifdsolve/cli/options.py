@@ -3,49 +3,97 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
 from ifdsolve import models
+from ifdsolve.certificate import TOLERANCE
 from ifdsolve.cli.output import note
 from ifdsolve.errors import InputError, brief
 from ifdsolve.game import Game
 from ifdsolve.io.cases import Case
 from ifdsolve.io.results import FIGURES, TABLES, check_target
 
+PATH = click.Path(path_type=Path, readable=False)
 
-def file_option(flag: str, suffixes: Collection[str], what: str) -> Any:
-    def checked(path: Path | None) -> Path | None:
+
+def flag(*names: str, help: str) -> Any:
+    return click.option(*names, is_flag=True, help=help)
+
+
+def several(*names: str, metavar: str, help: str, **more: Any) -> Any:
+    """An option that may be repeated."""
+    return click.option(*names, multiple=True, metavar=metavar, help=help, **more)
+
+
+def output(name: str, suffixes: Collection[str], what: str) -> Any:
+    def checked(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
         check_target(path, suffixes)
         return path
 
     text = f"Write {what}: {', '.join(suffixes)}."
-    return typer.Option(flag, metavar="FILE", help=text, callback=checked)
+    return click.option(name, type=PATH, metavar="FILE", help=text, callback=checked)
 
 
-CaseName = Annotated[
-    str, typer.Argument(metavar="CASE", help="A case file, or a name from `ifdsolve cases`.")
-]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a number, or a row as in r=10,8,2."),
-]
-HabitatTable = Annotated[
-    Path | None, typer.Option("--habitats", metavar="TABLE", help="Take the habitats from a table.")
-]
-Decimal = Annotated[
-    str | None, typer.Option(metavar="MARK", help="A table's decimal mark, if it is ambiguous.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
-Out = Annotated[Path | None, file_option("--out", TABLES, "the result")]
-Plot = Annotated[Path | None, file_option("--plot", FIGURES, "a figure")]
-Tolerance = Annotated[float, typer.Option("--tol", help="The largest gap to accept.")]
-Seed = Annotated[int, typer.Option(help="The seed of the random numbers.")]
-Workers = Annotated[int | None, typer.Option(metavar="N", help="Use N local processes.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a Dask cluster.")]
+settings = several(
+    "--set", "settings", metavar="KEY=VALUE", help="Change a number, or a row as in r=10,8,2."
+)
+decimal = click.option("--decimal", metavar="MARK", help="A table's decimal mark, if ambiguous.")
+as_json = flag("--json", "as_json", help="Print JSON instead of text.")
+out = output("--out", TABLES, "the result")
+plot = output("--plot", FIGURES, "a figure")
+tol = click.option("--tol", default=TOLERANCE, show_default=True, help="The largest gap to accept.")
+seed = click.option("--seed", default=0, show_default=True, help="The seed of the random numbers.")
+workers = click.option("--workers", type=int, metavar="N", help="Use N local processes.")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Use a Dask cluster.")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A case as the command line gives it: its name, and what to change."""
+
+    name: str
+    settings: tuple[str, ...]
+    habitats: Path | None
+    decimal: str | None
+
+    def read(self) -> Case:
+        case = Case.read(self.name, self.habitats, self.decimal)
+        for each in case.notes:
+            note(each)
+        return case
+
+    def game(self, case: Case | None = None) -> Game:
+        """The game with the settings applied; of ``case``, if that is already read."""
+        case, changes = case or self.read(), assignments(self.settings, value)
+        game = case.game()
+        if "model" in case.data:
+            # A model's own arguments, such as Morris's treatment, are no keys of the game.
+            arguments = inspect.signature(models.named(case.data["model"]).game).parameters
+            if own := changes.keys() & arguments.keys() - game._values.keys():
+                case.rows |= {key: changes.pop(key) for key in own}
+                game = case.game()
+        return game.replace(changes) if changes else game
+
+
+def source(command: Callable[..., None]) -> Any:
+    """Give a command the argument CASE and its options, together as a `Source`."""
+
+    @click.argument("case")
+    @settings
+    @click.option("--habitats", type=PATH, metavar="TABLE", help="Take the habitats from a table.")
+    @decimal
+    @wraps(command)
+    def bundled(**given: Any) -> None:
+        parts = (given.pop(name) for name in ("case", "settings", "habitats", "decimal"))
+        command(Source(*parts), **given)
+
+    return bundled
 
 
 def assignment(text: str, form: str = "KEY=VALUE") -> tuple[str, str]:
@@ -55,9 +103,9 @@ def assignment(text: str, form: str = "KEY=VALUE") -> tuple[str, str]:
     return key.strip(), value.strip()
 
 
-def assignments(texts: list[str] | None, read: Callable[[str], Any]) -> dict[str, Any]:
+def assignments(texts: Sequence[str], read: Callable[[str], Any]) -> dict[str, Any]:
     found = {}
-    for key, text in (assignment(each) for each in texts or ()):
+    for key, text in (assignment(each) for each in texts):
         if key in found:
             raise InputError(f"{key} is given twice.")
         found[key] = read(text)
@@ -77,7 +125,7 @@ def value(text: str) -> Any:
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
-def distribution(texts: list[str]) -> Any:
+def distribution(texts: Sequence[str]) -> Any:
     """Abundances given as one row a species, in order or as SPECIES=ROW."""
 
     def row(text: str) -> list[Any]:
@@ -86,21 +134,3 @@ def distribution(texts: list[str]) -> Any:
     if all("=" in text for text in texts):
         return assignments(texts, row)
     return [row(part) for text in texts for part in text.split(";")]
-
-
-def open_case(
-    name: str, settings: list[str] | None, habitats: Path | None, decimal: str | None
-) -> tuple[Case, Game]:
-    """A case and its game, with the settings applied."""
-    case = Case.read(name, habitats, decimal)
-    for each in case.notes:
-        note(each)
-    changes = assignments(settings, value)
-    game = case.game()
-    if "model" in case.data:
-        # A model's own arguments, such as Morris's treatment, are no keys of the game.
-        arguments = inspect.signature(models.named(case.data["model"]).game).parameters
-        if own := changes.keys() & arguments.keys() - game._values.keys():
-            case.rows |= {key: changes.pop(key) for key in own}
-            game = case.game()
-    return case, game.replace(changes) if changes else game

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
 import ifdsolve as ifd
 from ifdsolve.cli import options
@@ -16,20 +17,19 @@ from ifdsolve.plot.models import figures_of
 from ifdsolve.studies.execution import open_executor
 
 
+@click.command()
+@click.argument("model", required=False)
+@click.option("--out", type=options.PATH, metavar="FOLDER", help="Draw the figures here.")
+@options.workers
+@options.scheduler
+@options.as_json
 def reproduce(
-    model: Annotated[
-        str | None, typer.Argument(help="One model; by default all, in a minute or two.")
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Draw the figures here.")
-    ] = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    as_json: options.Json = False,
+    model: str | None, out: Path | None, workers: int | None, scheduler: str | None, as_json: bool
 ) -> None:
     """Compute published results afresh.
 
-    Each is printed beside the published value. Exits with 1 if one disagrees for no known reason.
+    Each is printed beside the published value. Without a MODEL all are run, in a minute or two.
+    Exits with 1 if one disagrees for no known reason.
 
     \b
     Example:
@@ -51,7 +51,7 @@ def reproduce(
             write(out and out / f"{name}.png", lambda drawn=figure: drawn)  # type: ignore[misc]
     if surprises := [each for each in targets if not each.agrees and not each.reason]:
         note(f"{len(surprises)} target(s) disagree for no known reason.")
-        raise typer.Exit(1)
+        sys.exit(1)
 
 
 def _show(targets: list[Target]) -> None:

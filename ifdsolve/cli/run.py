@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
+
+import click
 
 import ifdsolve as ifd
 from ifdsolve.cli import options
-from ifdsolve.cli.output import cell, deliver, note, say, table, write
-from ifdsolve.io.cases import Case, call
+from ifdsolve.cli.output import cell, deliver, say, table, write
+from ifdsolve.io.cases import call
 from ifdsolve.io.results import as_document, to_json
 from ifdsolve.models.results import Report
 from ifdsolve.plot.models import figures_of
@@ -15,16 +18,20 @@ from ifdsolve.provenance import provenance
 from ifdsolve.studies.execution import open_executor
 
 
+@click.command()
+@options.source
+@options.workers
+@options.scheduler
+@options.plot
+@options.out
+@options.as_json
 def run(
-    case: options.CaseName,
-    settings: options.Settings = None,
-    habitats: options.HabitatTable = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    decimal: options.Decimal = None,
-    plot: options.Plot = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
+    source: options.Source,
+    workers: int | None,
+    scheduler: str | None,
+    plot: Path | None,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     """Run a published model's own simulation.
 
@@ -34,18 +41,18 @@ def run(
     Example:
       ifdsolve run van-baalen --set dynamics=step --set s=0 --set K=2 --plot orbit.png
     """
-    source = Case.read(case, habitats, decimal)
-    for each in source.notes:
-        note(each)
-    model = ifd.models.named(source.data["model"]) if "model" in source.data else None
+    case = source.read()
+    model = ifd.models.named(case.data["model"]) if "model" in case.data else None
     if model is None or not hasattr(model, "run"):
-        raise ifd.InputError(f"{case} has no simulation of its own. Use solve or simulate.")
-    chosen = source.settings() | source.table("run") | options.assignments(settings, options.value)
+        raise ifd.InputError(f"{source.name} has no simulation of its own. Use solve or simulate.")
+    chosen = (
+        case.settings() | case.table("run") | options.assignments(source.settings, options.value)
+    )
     with open_executor(workers, scheduler) as executor:
         report: Report = call(model.run, chosen, executor=executor)
 
     document = {name: getattr(report, name) for name in ("title", "summary", "settings", "notes")}
-    record = to_json({"model": source.data["model"], "title": report.title, **report.settings})
+    record = to_json({"model": case.data["model"], "title": report.title, **report.settings})
     report.table.attrs = provenance(record, seed=report.settings.get("seed"))
     deliver(as_json, lambda: document, lambda: _show(report))
     write(out, lambda: report.table, lambda: document | as_document(report.table))

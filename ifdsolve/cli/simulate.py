@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
+import click
 import numpy as np
-import typer
 
 import ifdsolve as ifd
 from ifdsolve.cli import movement, options
@@ -15,22 +15,28 @@ from ifdsolve.dynamics.simulation import Simulation
 from ifdsolve.io.results import FIGURES
 
 
+@click.command()
+@options.source
+@movement.rule
+@movement.start
+@movement.until
+@movement.growth
+@click.option("--max-steps", type=int, help="The integrator's allowance of steps.")
+@options.output("--phase", FIGURES, "a phase plot")
+@options.plot
+@options.out
+@options.as_json
 def simulate(
-    case: options.CaseName,
-    rule: movement.RuleTexts = None,
-    start: movement.Start = None,
-    until: movement.Until = None,
-    growth: movement.Growth = False,
-    max_steps: Annotated[
-        int | None, typer.Option(help="The integrator's allowance of steps.")
-    ] = None,
-    settings: options.Settings = None,
-    habitats: options.HabitatTable = None,
-    decimal: options.Decimal = None,
-    plot: options.Plot = None,
-    phase: Annotated[Path | None, options.file_option("--phase", FIGURES, "a phase plot")] = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
+    source: options.Source,
+    rule: tuple[str, ...],
+    start: tuple[str, ...],
+    until: float | None,
+    growth: bool,
+    max_steps: int | None,
+    phase: Path | None,
+    plot: Path | None,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     """Follow animals that move by a rule.
 
@@ -40,7 +46,7 @@ def simulate(
     Example:
       ifdsolve simulate abrams-cressman-krivan --growth --plot run.png --rule replicator:speed=4
     """
-    _, game = options.open_case(case, settings, habitats, decimal)
+    game = source.game()
     rules = movement.read_rules(rule or ["replicator"], game.species)
     first = options.distribution(start) if start else None
     run = ifd.simulate(game, rules, first, until, growth, max_steps=max_steps)

@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
+import click
 import numpy as np
-import typer
 
 import ifdsolve as ifd
-from ifdsolve.certificate import TOLERANCE
-from ifdsolve.cli import options
-from ifdsolve.cli.movement import RuleTexts, read_rules
+from ifdsolve.cli import movement, options
 from ifdsolve.cli.output import MOST_ROWS, deliver, note, ranges, say, table, write
 from ifdsolve.io.cases import Case
 from ifdsolve.io.results import RASTERS, TABLES
@@ -26,37 +24,43 @@ class _Answer:
     dynamics: Any = None
 
 
+@click.command()
+@options.source
+@options.flag("--all", "every", help="Find every equilibrium.")
+@options.flag("--stable", help="Accept only a stable one.")
+@options.flag("--verify", help="See whether dynamics return to it.")
+@movement.rule
+@options.tol
+@options.plot
+@options.output("--out", TABLES + RASTERS, "the result")
+@options.as_json
 def solve(
-    case: options.CaseName,
-    settings: options.Settings = None,
-    habitats: options.HabitatTable = None,
-    every: Annotated[bool, typer.Option("--all", help="Find every equilibrium.")] = False,
-    stable: Annotated[bool, typer.Option("--stable", help="Accept only a stable one.")] = False,
-    verify: Annotated[
-        bool, typer.Option("--verify", help="See whether dynamics return to it.")
-    ] = False,
-    rule: RuleTexts = None,
-    tol: options.Tolerance = TOLERANCE,
-    decimal: options.Decimal = None,
-    plot: options.Plot = None,
-    out: Annotated[
-        Path | None, options.file_option("--out", TABLES + RASTERS, "the result")
-    ] = None,
-    as_json: options.Json = False,
+    source: options.Source,
+    every: bool,
+    stable: bool,
+    verify: bool,
+    rule: tuple[str, ...],
+    tol: float,
+    plot: Path | None,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     """Find and certify an ideal free distribution.
+
+    CASE is a case file, or a name from `ifdsolve cases`.
 
     \b
     Examples:
       ifdsolve solve hugie-dill --verify
       ifdsolve solve fretwell-lucas --set "total[birds]=12" --plot curves.png
     """
-    source, game = options.open_case(case, settings, habitats, decimal)
+    case = source.read()
+    game = source.game(case)
     if every and stable:
         raise ifd.InputError("Give --all or --stable, not both; --all shows each one's verdict.")
-    if out and out.suffix.lower() in RASTERS and (every or source.landscape is None):
+    if out and out.suffix.lower() in RASTERS and (every or case.landscape is None):
         raise ifd.InputError(f"{out} is a raster, which needs a case with [rasters], and no --all.")
-    rules = read_rules(rule, game.species) if rule else None
+    rules = movement.read_rules(rule, game.species) if rule else None
 
     first = ifd.solve(game, tol=tol, strict=False, stable=stable)
     if first.status != ifd.Status.SOLVED and not (every and first.status != ifd.Status.INVALID):
@@ -78,8 +82,8 @@ def solve(
     else:
         _point_to_others(answers[0], len(known or ()))
     found = [answer.equilibrium for answer in answers]
-    write(out, lambda: _result(source, answers, listed), lambda: _document(game, answers, complete))
-    write(plot, lambda: _figure(source, found, every))
+    write(out, lambda: _result(case, answers, listed), lambda: _document(game, answers, complete))
+    write(plot, lambda: _figure(case, found, every))
 
 
 def _point_to_others(answer: _Answer, known: int) -> None:

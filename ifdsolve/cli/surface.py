@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
 
+import click
 import numpy as np
-import typer
 
 import ifdsolve as ifd
 from ifdsolve.cli import options
@@ -16,20 +15,24 @@ from ifdsolve.io.cases import call
 from ifdsolve.io.results import FIGURES, TABLES, as_document
 
 
+@click.command()
+@options.output("--out", FIGURES + TABLES, "the figure, or its numbers")
+@options.output("--data", TABLES, "the numbers too")
+@options.flag("--contour", help="Draw contour maps, not surfaces.")
+@click.option("--points", type=int, help="Values of each ratio: 121 for a figure, else 41.")
+@click.option(
+    "--limit", default=4.0, show_default=True, help="Ratios run from 1 over this to this."
+)
+@options.settings
+@options.as_json
 def surface(
-    out: Annotated[
-        Path | None, options.file_option("--out", FIGURES + TABLES, "the figure, or its numbers")
-    ] = None,
-    data: Annotated[Path | None, options.file_option("--data", TABLES, "the numbers too")] = None,
-    contour: Annotated[
-        bool, typer.Option("--contour", help="Draw contour maps, not surfaces.")
-    ] = False,
-    points: Annotated[
-        int | None, typer.Option(help="Values of each ratio: 121 for a figure, else 41.")
-    ] = None,
-    limit: Annotated[float, typer.Option(help="Ratios run from 1 over this to this.")] = 4.0,
-    settings: options.Settings = None,
-    as_json: options.Json = False,
+    out: Path | None,
+    data: Path | None,
+    contour: bool,
+    points: int | None,
+    limit: float,
+    settings: tuple[str, ...],
+    as_json: bool,
 ) -> None:
     """Draw Hugie and Dill's surfaces.
 

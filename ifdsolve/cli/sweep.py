@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
+import click
 import numpy as np
-import typer
 
 import ifdsolve as ifd
 from ifdsolve.arrays import require_memory
-from ifdsolve.certificate import TOLERANCE
 from ifdsolve.cli import options
 from ifdsolve.cli.output import MOST_ROWS, deliver, note, say, table, write
 from ifdsolve.errors import brief, number, whole_number
@@ -20,35 +18,37 @@ from ifdsolve.io.results import TABLES, as_document
 from ifdsolve.studies.execution import open_executor
 
 
-class Style(StrEnum):
-    CONTOUR = "contour"
-    SURFACE = "surface"
-    ISOLEGS = "isolegs"
-
-
+@click.command()
+@options.source
+@options.several(
+    "--vary",
+    metavar="KEY=VALUES",
+    required=True,
+    help="Values as 1,2,5 or LOW:HIGH:COUNT or LOW:HIGH:COUNT:log.",
+)
+@options.flag("--stability", help="Add each point's verdict.")
+@click.option(
+    "--style",
+    type=click.Choice(["contour", "surface", "isolegs"]),
+    help="The kind of figure for two keys; by default contour.",
+)
+@options.tol
+@options.workers
+@options.scheduler
+@options.plot
+@options.output("--out", (*TABLES, ".zarr"), "the result")
+@options.as_json
 def sweep(
-    case: options.CaseName,
-    vary: Annotated[
-        list[str],
-        typer.Option(
-            metavar="KEY=VALUES", help="Values as 1,2,5 or LOW:HIGH:COUNT or LOW:HIGH:COUNT:log."
-        ),
-    ],
-    settings: options.Settings = None,
-    habitats: options.HabitatTable = None,
-    stability: Annotated[
-        bool, typer.Option("--stability", help="Add each point's verdict.")
-    ] = False,
-    style: Annotated[Style, typer.Option(help="The kind of figure for two keys.")] = Style.CONTOUR,
-    tol: options.Tolerance = TOLERANCE,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    decimal: options.Decimal = None,
-    plot: options.Plot = None,
-    out: Annotated[
-        Path | None, options.file_option("--out", (*TABLES, ".zarr"), "the result")
-    ] = None,
-    as_json: options.Json = False,
+    source: options.Source,
+    vary: tuple[str, ...],
+    stability: bool,
+    style: str | None,
+    tol: float,
+    workers: int | None,
+    scheduler: str | None,
+    plot: Path | None,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     """Solve at every point of a grid.
 
@@ -58,25 +58,25 @@ def sweep(
     Example:
       ifdsolve sweep fretwell-lucas --vary "total[birds]=1:20:20" --plot sweep.png
     """
-    _, game = options.open_case(case, settings, habitats, decimal)
+    game = source.game()
     grid = options.assignments(vary, _values)
-    most = (2,) if style is Style.ISOLEGS else (1, 2)
+    most = (2,) if style == "isolegs" else (1, 2)
     if plot and sum(len(values) > 1 for values in grid.values()) not in most:
         raise ifd.InputError(f"This figure needs {' or '.join(map(str, most))} keys that vary.")
     store = out if out and out.suffix == ".zarr" else None
     with open_executor(workers, scheduler) as executor:
         result = ifd.sweep(game, grid, executor, tol=tol, stability=stability, store=store)
 
-    statuses = _tally(result.status)
+    statuses = _tally(result, "status")
     deliver(as_json, lambda: as_document(result), lambda: _show(result, statuses))
     if store:
         note(f"Wrote {store}")
     else:
         write(out, lambda: result)
-    if style is Style.ISOLEGS:
+    if style == "isolegs":
         write(plot, lambda: ifd.plot.isolegs(result))
     else:
-        write(plot, lambda: ifd.plot.sweep(result, surface=style is Style.SURFACE))
+        write(plot, lambda: ifd.plot.sweep(result, surface=style == "surface"))
     if "solved" not in statuses:
         raise ifd.SolveError("No point has a certified equilibrium. Solve one to see the reason.")
 
@@ -94,12 +94,17 @@ def _values(text: str) -> Any:
     return (np.geomspace if parts[3:] else np.linspace)(low, high, count)
 
 
-def _tally(words: Any) -> Counter[str]:
+def _tally(result: Any, name: str) -> Counter[str]:
     """Counted a slice at a time, since a store may not fit in memory."""
-    longest = max(words.dims, key=words.sizes.get)
-    step, counts = max(1, 500_000 * words.sizes[longest] // words.size), Counter[str]()
-    for first in range(0, words.sizes[longest], step):
-        counts.update(words.isel({longest: slice(first, first + step)}).values.ravel().tolist())
+    longest = max(result.gap.dims, key=result.sizes.get)
+    step, counts = max(1, 500_000 * result.sizes[longest] // result.gap.size), Counter[str]()
+    for first in range(0, result.sizes[longest], step):
+        part = result.isel({longest: slice(first, first + step)})
+        # Words are slow to read, and only a point that failed has no gap.
+        if name == "status" and not np.isnan(part.gap.values).any():
+            counts["solved"] += part.gap.size
+        else:
+            counts.update(part[name].values.ravel().tolist())
     return counts
 
 
@@ -122,6 +127,6 @@ def _show(result: Any, statuses: Counter[str]) -> None:
     if "stability" in result:
         table(
             ["stability", "points"],
-            (row for row in _tally(result.stability).most_common() if row[0]),
+            (row for row in _tally(result, "stability").most_common() if row[0]),
         )
     say("Use --out or --json for every value.")

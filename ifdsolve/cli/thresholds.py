@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Any
 
-import typer
+import click
 
 import ifdsolve as ifd
 from ifdsolve.cli import options
@@ -13,27 +14,32 @@ from ifdsolve.cli.output import MOST_ROWS, deliver, say, write
 from ifdsolve.studies.thresholds import Thresholds
 
 
+@click.command(context_settings={"ignore_unknown_options": True})  # Lets LOW be negative.
+@options.source
+@click.argument("key")
+@click.argument("low", type=float)
+@click.argument("high", type=float)
+@options.plot
+@options.out
+@options.as_json
 def thresholds(
-    case: options.CaseName,
-    key: Annotated[str, typer.Argument(help="What to vary, such as total[birds].")],
-    low: Annotated[float, typer.Argument(help="Its first value.")],
-    high: Annotated[float, typer.Argument(help="Its last value.")],
-    settings: options.Settings = None,
-    habitats: options.HabitatTable = None,
-    decimal: options.Decimal = None,
-    plot: options.Plot = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
+    source: options.Source,
+    key: str,
+    low: float,
+    high: float,
+    plot: Path | None,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     """Find where habitats come into or out of use.
 
-    The key rises from LOW to HIGH. Put -- before the arguments if one is negative.
+    KEY, such as total[birds], rises from LOW to HIGH.
 
     \b
     Example:
       ifdsolve thresholds fretwell-lucas "total[birds]" 0 20 --plot thresholds.png
     """
-    _, game = options.open_case(case, settings, habitats, decimal)
+    game = source.game()
     found = ifd.thresholds(game, key, low, high)
 
     def document() -> dict[str, Any]:

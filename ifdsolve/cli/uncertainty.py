@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
+import click
 import numpy as np
-import typer
 
 import ifdsolve as ifd
 from ifdsolve.cli import options
@@ -19,28 +19,30 @@ from ifdsolve.io.tables import Table
 from ifdsolve.studies.execution import open_executor
 
 
+@click.command()
+@options.source
+@options.several("--vary", metavar="KEY=LAW", help="A SciPy distribution, as norm(10,2).")
+@click.option("--sample", type=options.PATH, metavar="TABLE", help="Draws, with a column a key.")
+@click.option("--draws", type=int, help="How many to take; by default 1,000.")
+@click.option("--level", default=0.95, show_default=True, help="The mass of the intervals.")
+@options.seed
+@options.workers
+@options.scheduler
+@options.plot
+@options.out
+@options.as_json
 def uncertainty(
-    case: options.CaseName,
-    vary: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="KEY=LAW", help="A SciPy distribution, as norm(10,2) or uniform(1,0.5)."
-        ),
-    ] = None,
-    sample: Annotated[
-        Path | None, typer.Option(metavar="TABLE", help="A table of draws, with a column a key.")
-    ] = None,
-    draws: Annotated[int | None, typer.Option(help="How many to take; by default 1,000.")] = None,
-    level: Annotated[float, typer.Option(help="The mass of the intervals.")] = 0.95,
-    seed: options.Seed = 0,
-    settings: options.Settings = None,
-    habitats: options.HabitatTable = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    decimal: options.Decimal = None,
-    plot: options.Plot = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
+    source: options.Source,
+    vary: tuple[str, ...],
+    sample: Path | None,
+    draws: int | None,
+    level: float,
+    seed: int,
+    workers: int | None,
+    scheduler: str | None,
+    plot: Path | None,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     """Turn uncertain parameters into intervals.
 
@@ -50,15 +52,15 @@ def uncertainty(
     Example:
       ifdsolve uncertainty fretwell-lucas --vary "quality[scrub]=norm(4,1)"
     """
-    _, game = options.open_case(case, settings, habitats, decimal)
+    game = source.game()
     values = options.assignments(vary, _law)
     if sample is not None:
-        source = Table(sample, decimal)
-        for each in source.notes:
+        given = Table(sample, source.decimal)
+        for each in given.notes:
             note(each)
-        if repeated := values.keys() & set(source.header):
+        if repeated := values.keys() & set(given.header):
             raise ifd.InputError(f"{min(repeated)} is both in {sample} and given with --vary.")
-        values |= {name: source.numbers(name) for name in source.header}
+        values |= {name: given.numbers(name) for name in given.header}
     if not values:
         raise ifd.InputError("Say what is uncertain, with --vary or --sample.")
     with open_executor(workers, scheduler) as executor:

@@ -9,14 +9,15 @@ import tomllib
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ifdsolve import models
 from ifdsolve.errors import InputError, brief, unknown
 from ifdsolve.game import Condition, Game
-from ifdsolve.io.tables import Table
 from ifdsolve.io.text import decode, read_bytes
-from ifdsolve.studies.landscape import Landscape
+
+if TYPE_CHECKING:
+    from ifdsolve.studies.landscape import Landscape
 
 CASE_FORMAT = 1
 
@@ -158,7 +159,7 @@ class Case:
                 f"{min(repeated)} is in both [habitats] and [parameters] of {self.path}."
             )
         if replacement is not None:
-            given = self._from_table(Table(replacement, decimal or mark))
+            given = self._from_table(replacement, decimal or mark)
             # Rows of the old habitats say nothing about new ones, unless they are the same.
             names = given.get("habitats")
             same = isinstance(names, list) and names == rows.get("habitats")
@@ -167,7 +168,7 @@ class Case:
                 raise InputError(f"{replacement} needs a column {name!r}, as the case's own has.")
             rows = kept | given
         elif file is not None:
-            given = self._from_table(Table(self._beside(file), decimal or mark))
+            given = self._from_table(self._beside(file), decimal or mark)
             if repeated := rows.keys() & given.keys() - {"habitats"}:
                 raise InputError(
                     f"{min(repeated)} is in both [habitats] of {self.path} and its file."
@@ -188,9 +189,11 @@ class Case:
             raise InputError(f"A file name in {self.path} must be text, not {brief(file)}.")
         return self.path.parent / file.replace("\\", "/")
 
-    def _from_table(self, table: Table) -> dict[str, Any]:
+    def _from_table(self, file: str | os.PathLike[str], decimal: str | None) -> dict[str, Any]:
         """The columns that the case uses, matched in any letter case."""
-        wanted = self._names() | {"area"}
+        from ifdsolve.io.tables import Table
+
+        table, wanted = Table(file, decimal), self._names() | {"area"}
         label = table.find("name", "habitat", "habitats", "site", "patch")
         rows: dict[str, Any] = {"habitats": table.labels(label) if label else len(table.rows)}
         unused = []

@@ -21,7 +21,7 @@ def search(batch: Scenarios, tol: float, starts: int) -> Array:
     """
     random = np.random.default_rng(0)
     guesses = Solutions(batch.repeat(starts), tol)
-    descents = Solutions(batch.repeat(max(starts // 50, 1)), tol)
+    descents = Solutions(batch.repeat(max(starts // 50, 0 if batch.local else 1)), tol)
     paths = Solutions(batch.repeat(min(starts // 500, 3)), tol)
     with progress("Searching", starts + 25 * descents.batch.size) as advance:
         for which in guesses.chunks():

@@ -28,7 +28,7 @@ def largest(matrix: Array, weights: Array) -> float:
 
 def best_weights(matrix: Array, owner: Array, count: int) -> Array:
     """Positive weights for ``count`` species that make the sum of forms most negative."""
-    present, weights = np.unique(owner), np.ones(count)
+    present, weights = _present(owner), np.ones(count)
     if len(present) == 2:
         second = owner == present[1]
         weights[present[1]] = np.exp(golden(lambda x: largest(matrix, np.exp(x * second)), -40, 40))
@@ -49,7 +49,7 @@ def best_weights(matrix: Array, owner: Array, count: int) -> Array:
 
 def species_forms(matrix: Array, owner: Array) -> list[Array]:
     """The symmetric matrix Q_s of each species that is present."""
-    halves = [matrix * (owner == species)[:, None] / 2 for species in np.unique(owner)]
+    halves = [matrix * (owner == species)[:, None] / 2 for species in _present(owner)]
     return [half + half.T for half in halves]
 
 
@@ -103,7 +103,7 @@ def balanced_directions(matrix: Array, owner: Array, weights: Array) -> Iterator
     values, vectors = np.linalg.eigh(weighted(matrix, weights[owner]))
     top = vectors[:, values >= values[-1] - 1e-4 * abs(values[-1])] / np.sqrt(weights[owner, None])
     yield top[:, -1]
-    present = np.unique(owner)
+    present = _present(owner)
     if len(present) == 2:
         first, second = species_forms(matrix * weights[owner, None], owner)
         leads, extremes = np.linalg.eigh(top.T @ (first - second) @ top)
@@ -130,3 +130,8 @@ def searched_directions(matrix: Array, owner: Array, cone: Array) -> Iterator[Ar
         start = random.normal(size=len(owner))
         start = np.append(start / np.linalg.norm(start), -1.0)
         yield minimize(lambda v: -v[-1], start, method="SLSQP", constraints=constraints).x[:-1]
+
+
+def _present(owner: Array) -> Array:
+    """The species that own a coordinate. ``np.unique`` would add an import to every start-up."""
+    return np.flatnonzero(np.bincount(owner))

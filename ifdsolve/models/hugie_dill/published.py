@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ifdsolve.dynamics.base import Difference
-from ifdsolve.dynamics.simulation import simulate
 from ifdsolve.models.hugie_dill.model import game
 from ifdsolve.models.hugie_dill.surfaces import at_ratios, surface
 from ifdsolve.models.results import Target
 from ifdsolve.solvers.single import solve
-from ifdsolve.studies.execution import Executor
+
+if TYPE_CHECKING:
+    from ifdsolve.studies.execution import Executor
 
 NAME = "hugie-dill"
 
@@ -71,6 +72,9 @@ def _equilibria() -> Iterator[Target]:
 
 
 def _dynamics() -> Iterator[Target]:
+    from ifdsolve.dynamics.base import Difference
+    from ifdsolve.dynamics.simulation import simulate
+
     for strength, wanted in ((5, 4063), (0, 14336)):
         variant = at_ratios(2, 2, interference=strength, dilution=strength)
         run = simulate(variant, Difference(), np.ones((2, 2)), until=int(1.2 * wanted))

@@ -11,11 +11,11 @@ from ifdsolve.arrays import Array, finite
 from ifdsolve.errors import InputError
 from ifdsolve.game import Game
 from ifdsolve.models.hugie_dill.model import game
-from ifdsolve.studies.execution import Executor
-from ifdsolve.studies.sweep import sweep
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from ifdsolve.studies.execution import Executor
 
 _MEAN_RISKINESS = 0.005
 
@@ -45,6 +45,8 @@ def surface(
 
     By default each ratio takes 41 values from 1/4 to 4. ``constants`` go to `game`.
     """
+    from ifdsolve.studies.sweep import sweep
+
     given = {"riskiness_ratio": riskiness_ratio, "productivity_ratio": productivity_ratio}
     ratios = {
         name: np.atleast_1d(np.geomspace(0.25, 4, 41) if each is None else finite(name, each))
