@@ -80,6 +80,7 @@ def test_nobody_gains_by_moving_and_the_resource_rests(response, i, z, total):
 
 
 @pytest.mark.parametrize("response", RESPONSES)
+@pytest.mark.slow
 def test_hundreds_of_habitats(response):
     random = np.random.default_rng(1)
     p = STANDARD | {"response": response, "i": 0.05}
@@ -144,6 +145,7 @@ def test_a_fast_resource_says_when_it_cannot_rest(response):
     assert fast.density[0] == pytest.approx(free.density[1])
 
 
+@pytest.mark.slow
 def test_the_type_iii_crop_is_the_largest_root():
     for total in np.linspace(0.2, 8, 14):
         report = oksanen.run(r=[3], K=[30], response="III", total=total)
@@ -242,7 +244,7 @@ def test_sliding_is_the_limit_of_ever_sharper_choice(response):
     assert [*R[-1], C[-1] @ p["area"]] == pytest.approx(choose_sharply(p, 60, 25, 1e5), rel=1e-3)
 
 
-@pytest.mark.parametrize("z", [-0.7, 0, 2])
+@pytest.mark.parametrize("z", [slow(-0.7), 0, 2])
 def test_interfering_consumers_are_ideal_free_throughout(z):
     p = UNEVEN | {"response": "II", "i": 0.06, "z": z}
     report = oksanen.run(question="dynamics", total=30, until=10, **p)
@@ -278,6 +280,7 @@ def test_like_habitats_cycle_as_one():
     assert set(summary["role"].values()) == {"balanced"}
 
 
+@pytest.mark.slow
 def test_poor_habitats_bring_a_cycling_one_to_rest():
     assert list(oksanen.run(response="II").table["stable_alone"]) == [True, True, False]
     summary = oksanen.run(question="dynamics", response="II").summary
