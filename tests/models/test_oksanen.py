@@ -113,7 +113,7 @@ def test_sources_and_sinks(total, roles):
     assert (summary["sources"], summary["sinks"]) == (roles.count("source"), roles.count("sink"))
 
 
-@pytest.mark.parametrize("resource", [None, "free"])
+@pytest.mark.parametrize("resource", [None, slow("free")])
 @pytest.mark.parametrize("response", ["linear", "II"])
 def test_too_many_consumers_are_a_collapse_on_a_continuum(response, resource):
     report = oksanen.run(total=20, response=response, resource=resource)
@@ -347,6 +347,7 @@ def test_the_bundled_cases():
     assert share == pytest.approx(production / production.sum(), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_every_target_agrees():
     found = oksanen.targets()
     assert found
