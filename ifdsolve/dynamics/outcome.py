@@ -43,13 +43,13 @@ def find_rest(system: System, times: Array, states: Array, resolution: float) ->
     if _spread(recent, scale) > 1e3 * ARRIVED:
         return None
 
-    plain = system.as_plain()
     if system.size > LARGEST:
         # Too large for Newton's method, so each species must have all but stopped.
-        before, now = (abs(plain.velocity(each)) for each in (system.unlog(states[0]), end))
-        shares = [part.shares for part in plain.parts]
-        slowed = all(now[each].max() <= 1e-5 * before[each].max() for each in shares)
+        travelled, lately = np.ptp(system.unlog(states[:: 1 + first // 50]), 0), np.ptp(recent, 0)
+        shares = [part.shares for part in system.parts]
+        slowed = all(lately[each].max() <= 1e-4 * travelled[each].max() + 1e-15 for each in shares)
         return end if slowed and _spread(recent, scale) < 1e-2 * ARRIVED else None
+    plain = system.as_plain()
     rest = settle(plain, end, steps=25)
     if rest is None or (abs(rest - end) / scale).max() > ARRIVED:
         return None

@@ -85,6 +85,8 @@ def _frame(panel: Axes, curves: Array, level: float) -> None:
     """Keep the level in sight where a curve such as q/n runs off to infinity."""
     apart = curves[np.isfinite(curves)] - level
     reach = 5 * np.median(abs(apart))
+    if abs(apart).max() < 6 * reach:
+        return
     low, high = max(apart.min(), -reach), min(apart.max(), reach)
     if high > low:
         panel.set_ylim(level + low - 0.05 * (high - low), level + high + 0.05 * (high - low))

@@ -87,13 +87,13 @@ def thresholds(game: Game, key: str, low: float, high: float) -> Thresholds:
         (np.array([point.value for point in each]), np.array([point.abundance for point in each]))
         for each in branches.segments
     ]
-    stretches = [(each, _is_isolated(branches, each)) for each in branches.segments]
-    for (before, alone), (after, still_alone) in pairwise(stretches):
+    for before, after in pairwise(branches.segments):
         value = before[-1].value
         slack = 1e-10 * max(abs(value), 1e-3 * (high - low))
         if low - slack <= value <= high + slack:
             value = min(max(value, low), high)
-            found += _changes(branches, value, before[-1], after[0], alone and still_alone)
+            alone = _is_isolated(branches, before[::-1]) and _is_isolated(branches, after)
+            found += _changes(branches, value, before[-1], after[0], alone)
     return found
 
 
@@ -107,12 +107,13 @@ def _beyond(game: Game, key: str, end: float, outward: float) -> float:
     return float(value)
 
 
-def _is_isolated(branches: Branches, segment: list[Point]) -> bool:
-    first, last = segment[0].value, segment[-1].value
-    if last - first < 1e-6 * branches.width:
+def _is_isolated(branches: Branches, points: list[Point]) -> bool:
+    """Whether the equilibrium is isolated a little way along ``points``, from a threshold."""
+    first, last = points[0].value, points[-1].value
+    if abs(last - first) < 1e-6 * branches.width:
         return True  # So near a threshold, a tie is no sign of a continuum.
-    middle = min(segment, key=lambda point: abs(point.value - (first + last) / 2))
-    return solve(branches.game.replace({branches.key: middle.value}), middle.abundance).isolated
+    near = min(points, key=lambda point: abs(point.value - first - 0.05 * (last - first)))
+    return solve(branches.game.replace({branches.key: near.value}), near.abundance).isolated
 
 
 def _changes(

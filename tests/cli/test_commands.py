@@ -184,3 +184,8 @@ def test_each_model_reproduces_and_draws_its_figures(document, model):
     assert targets
     assert all(each["agrees"] or each["reason"] for each in targets)
     assert list(Path("figures").glob("*.png"))
+
+
+def test_run_takes_keys_too(document):
+    whole = document("run oksanen --set K=10,20,40")
+    assert document("run oksanen --set K[rich]=40")["summary"] == whole["summary"]

@@ -107,3 +107,9 @@ def test_a_hopf_point_in_a_parameter_of_the_game():
     assert found.period == pytest.approx(2 * np.pi * 6**0.5)
     with pytest.raises(ifd.SolveError, match="does not change"):
         ifd.hopf_point(game, rules.replicator(), "K", 2, 2.5, [[1], [1]])
+
+
+@pytest.mark.parametrize(("rate", "outcome"), [(1, "rest"), (1e-9, "undecided")])
+def test_among_many_habitats_a_crawl_is_no_rest(rate, outcome):
+    game = ifd.Game({"n": "r - n"}, {"n": 1000}, {"r": np.linspace(1, 4, 1000)})
+    assert ifd.simulate(game, rules.logit(rate), until=100).outcome == outcome

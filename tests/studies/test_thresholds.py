@@ -97,3 +97,8 @@ def test_there_is_no_derivative_at_a_threshold_or_on_a_continuum(trout):
         ifd.sensitivity(ifd.solve(trout.replace({"total": 11})), "total")
     with pytest.raises(ifd.SolveError, match="no derivative.*continuum"):
         ifd.sensitivity(ifd.solve(trout.replace({"r": 1, "b": 0})), "total")
+
+
+def test_a_continuum_further_on_does_not_taint_a_threshold():
+    found = ifd.thresholds(ifd.load("oksanen"), "total", 0, 20)
+    assert [(round(each.value, 9), each.isolated) for each in found] == [(2, True), (6, True)]
