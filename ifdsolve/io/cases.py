@@ -65,9 +65,14 @@ class Case:
         path = _locate(name)
         text, note = decode(read_bytes(path), str(path))
         try:
-            case = cls(path, tomllib.loads(text), notes=[note] if note else [])
+            # Text pasted from a web page often has no-break spaces.
+            case = cls(
+                path, tomllib.loads(text.replace("\u00a0", " ")), notes=[note] if note else []
+            )
         except (ValueError, RecursionError) as error:
-            raise InputError(f"{path} is not valid TOML: {error}.") from None
+            at = re.search(r"at line (\d+)", str(error))
+            line = " The line is " + brief(text.split("\n")[int(at[1]) - 1]) + "." if at else ""
+            raise InputError(f"{path} is not valid TOML: {error}.{line}") from None
         case._check_layout()
         case._read_habitats(habitats, decimal)
         return case
@@ -116,7 +121,9 @@ class Case:
     def _check_layout(self) -> None:
         data, where = self.data, f"in {self.path}"
         version = data.get("format", CASE_FORMAT)
-        if type(version) is not int or not 1 <= version <= CASE_FORMAT:
+        if type(version) is not int or version < 1:
+            raise InputError(f"format must be a number such as 1, not {brief(version)}, {where}.")
+        if version > CASE_FORMAT:
             raise InputError(
                 f"{self.path} has format {brief(version)}, and this version of ifdsolve reads "
                 f"format {CASE_FORMAT}. A newer format needs a newer ifdsolve."
@@ -196,6 +203,9 @@ class Case:
         table, wanted = Table(file, decimal), self._names() | {"area"}
         label = table.find("name", "habitat", "habitats", "site", "patch")
         rows: dict[str, Any] = {"habitats": table.labels(label) if label else len(table.rows)}
+        if label and "" in rows["habitats"]:
+            row = table.rows[rows["habitats"].index("")]
+            raise InputError(f"{table.source}, row {row}, column {label!r}: no name.")
         unused = []
         for column in table.header:
             matches = [name for name in wanted if name.casefold() == column.casefold()]

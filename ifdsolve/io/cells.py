@@ -17,6 +17,7 @@ from ifdsolve.io.numbers import looks_numeric
 from ifdsolve.io.text import decode, read_bytes
 
 _DELIMITERS = ("\t", ";", ",", "|")
+_SUMS = ("total", "totals", "grand total", "sum")
 _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 Row = tuple[int, list[Any]]
@@ -88,7 +89,7 @@ def _width(cells: list[Any]) -> int:
 
 
 def _body(rows: list[Row], width: int, source: str, notes: list[str]) -> list[Row]:
-    """The rows under the header, less repeats of it and comments."""
+    """The rows under the header, less repeats of it, comments and a last row of totals."""
     header, body = rows[0][1], []
     for row in rows[1:]:
         number, cells = row
@@ -100,6 +101,11 @@ def _body(rows: list[Row], width: int, source: str, notes: list[str]) -> list[Ro
         if len(cells) < width and _filled(header[len(cells)]):
             notes.append(f"{source}: row {number} is short; its last cells are taken as missing.")
         body.append(row)
+    if (
+        len(body) > 1
+        and tidy(str(next(filter(_filled, body[-1][1])))).casefold().rstrip(":") in _SUMS
+    ):
+        notes.append(f"{source}: row {body.pop()[0]}, a total of the rows above, was skipped.")
     return body
 
 

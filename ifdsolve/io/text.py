@@ -37,7 +37,8 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, 
         else:
             try:
                 text = data.decode("utf-8")
-            except UnicodeDecodeError:
+            except UnicodeDecodeError as error:
+                _refuse_damaged(data, error.start, source)
                 encoding = _code_page(data)
                 text = data.decode(encoding)
                 note = f"{source} is not UTF-8; it was read as {encoding}. Check accented names."
@@ -47,6 +48,15 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, 
         raise InputError(f"{source} is not a text file. Save it as UTF-8.")
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return re.sub(r"\r+\n|\r", "\n", text), note
+
+
+def _refuse_damaged(data: bytes, fault: int, source: str) -> None:
+    """UTF-8 with a stray byte is no code page: reading it as one would garble every accent."""
+    text = data.decode("utf-8", "replace")
+    wrong = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) - wrong > 2 * wrong:
+        line = data.count(b"\n", 0, fault) + 1
+        raise InputError(f"{source}, line {line}: a byte is not UTF-8, as the rest is. Retype it.")
 
 
 def _marked(data: bytes) -> str | None:

@@ -61,6 +61,8 @@ def test_a_gap_in_a_habitat_table_is_not_zero(tmp_path):
     ("old", "new", "message"),
     [
         ("format = 1", "format = 2", "has format 2"),
+        ("format = 1", 'format = "1"', "format must be a number"),
+        ('"b*trout"', "“b*trout”", "The line is 'crowding = “b"),
         ("total = 6", "totl = 6", "did you mean 'total'"),
         ("[parameters]", "[paramters]", "did you mean 'parameters'"),
         ("total = 6", "total = ", "not valid TOML.*line 5"),

@@ -28,6 +28,7 @@ def read(folder, content, **options):
         CLEAN.replace("ê", "e\u0302"),
         CLEAN.replace("\n", ",,\n,,,,\n"),
         "Survey of 2020, spring\n\n" + CLEAN,
+        CLEAN + "Total,1203,12.75\n",
         "sep=;\n" + CLEAN.replace(",", ";"),
         "site;count;area\nrivière;1.200;0,5\nforêt;3;12,25",
         "site;count;area\nrivière;1\u00a0200;0,5\nforêt;3;12,25",
@@ -71,6 +72,7 @@ def test_a_missing_count_is_not_zero(tmp_path):
         ("a,a\n1,2\n", "header 'a' is repeated"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "row 3, column 3: there is a value but no header"),
         ('a,b\n"x,2\ny,4\nz,5\n', "row 2: a quotation mark is not closed"),
+        ("a,b\néèà,1\n".encode() + b"\xff,2\n", "line 3: a byte is not UTF-8"),
         (b"PK\x03\x04 torn", "as a spreadsheet"),
     ],
 )
