@@ -18,8 +18,11 @@ def main():
     ratios = []
     for seed in range(3):
         peer = nashpy.Game(*np.random.default_rng(seed).random((2, 8, 8)))
-        ours, found = timing.best_of(3, lambda g=peer: ifd.solve_all(ifd.Game.from_bimatrix(g)))
-        theirs, listed = timing.best_of(1, lambda g=peer: list(g.support_enumeration()))
+        (ours, found), (theirs, listed) = timing.race(
+            2,
+            lambda game=peer: ifd.solve_all(ifd.Game.from_bimatrix(game)),
+            lambda game=peer: list(game.support_enumeration()),
+        )
         assert found.complete
         assert all(any(np.allclose(one, each.abundance) for each in found) for one in listed)
         print(f"ifdsolve: {len(found)} in {ours:.3f} s; Nashpy: {len(listed)} in {theirs:.2f} s")

@@ -5,6 +5,8 @@ Both use LSODA with the same tolerances. Our time includes compiling and naming 
 
 import timing  # isort: skip
 
+from functools import partial
+
 import numpy as np
 from scipy.integrate import solve_ivp
 
@@ -30,11 +32,10 @@ def main():
     first = np.append(START.sum(1), START[:, 0] / START.sum(1))
     tolerances = {"rtol": 1e-9, "atol": 1e-11}
     for until in (3000, 20_000):
-        ours, run = timing.best_of(
-            5, lambda end=until: ifd.simulate(game, rule, START, end, growth=True, **tolerances)
-        )
-        theirs, peer = timing.best_of(
-            5, lambda end=until: solve_ivp(plain, (0, end), first, "LSODA", **tolerances)
+        (ours, run), (theirs, peer) = timing.race(
+            5,
+            partial(ifd.simulate, game, rule, START, until, growth=True, **tolerances),
+            partial(solve_ivp, plain, (0, until), first, "LSODA", **tolerances),
         )
         assert abs(run.period - 296.640) < 1e-3
         assert np.allclose(run.abundance[-1].sum(1), peer.y[:2, -1], rtol=1e-2)

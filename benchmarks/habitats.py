@@ -3,6 +3,7 @@
 import timing  # isort: skip
 
 import sys
+from functools import partial
 from itertools import pairwise
 
 import casadi
@@ -49,36 +50,34 @@ def ipopt(game):
     return lambda: np.array(solver(x0=start, lbx=lower, lbg=0, ubg=0)["x"])[: 2 * count, 0]
 
 
-def solve_and_check(count, repeats):
-    game = landscape(count)
-    seconds, equilibrium = timing.best_of(repeats, lambda: ifd.solve(game))
-    rows = game.params["riskiness"], game.params["productivity"]
+def check(equilibrium):
+    rows = (equilibrium.game.params[name] for name in ("riskiness", "productivity"))
     fitness = offspring(*equilibrium.density, *rows, mortality=0.001)
     for row, density in zip(fitness, equilibrium.density, strict=True):
         assert row.max() - row[density > 0].min() < 1e-9 * row.max()
-    return seconds, equilibrium
 
 
 def main():
-    ours, equilibrium = solve_and_check(1000, 9)
-    theirs, found = timing.best_of(3, ipopt(equilibrium.game))
-    assert np.allclose(found, equilibrium.density.ravel(), atol=1e-3)
+    game = landscape(1000)
+    (ours, found), (theirs, peer) = timing.race(9, partial(ifd.solve, game), ipopt(game))
+    assert np.allclose(peer, found.density.ravel(), atol=1e-3)
     print(f"1,000 habitats: ifdsolve {ours:.4f} s, IPOPT {theirs:.3f} s")
     timing.report("faster than IPOPT", theirs / ours, at_least=15)
 
-    times = {}
-    for count in (10**4, 10**5, 10**6):
-        times[count], equilibrium = solve_and_check(count, 5 if count < 10**6 else 2)
-        print(f"{count:,} habitats: {times[count]:.3g} s")
-        if count == 10**5:
-            verdict, _ = timing.best_of(3, lambda found=equilibrium: ifd.stability(found))
-            timing.report("a stability verdict, in solves", verdict / times[count], at_most=3)
-    for fewer, more in pairwise(times):
-        timing.report(f"{more:,} over {fewer:,}", times[more] / times[fewer], at_most=15)
-    del equilibrium
-    memory = timing.in_own_process(__file__, "once")[1]
-    timing.report("peak memory at 1,000,000", memory, at_most=2, unit=" GB")
+    runs = timing.race(6, *(partial(ifd.solve, landscape(10**power)) for power in (4, 5, 6)))
+    for seconds, found in runs:
+        check(found)
+        print(f"{found.game.shape[1]:,} habitats: {seconds:.3g} s")
+    for (fewer, _), (more, _) in pairwise(runs):
+        timing.report("as long for ten times the habitats", more / fewer, at_most=15)
+    ((verdict, _),) = timing.race(6, partial(ifd.stability, runs[1][1]))
+    timing.report("a stability verdict at 100,000, in solves", verdict / runs[1][0], at_most=3)
 
 
 if __name__ == "__main__":
-    solve_and_check(10**6, 1) if sys.argv[1:] == ["once"] else main()
+    if sys.argv[1:] == ["once"]:
+        check(ifd.solve(landscape(10**6)))
+    else:
+        memory = timing.in_own_process(__file__, "once")[1]
+        timing.report("peak memory at 1,000,000 habitats", memory, at_most=2, unit=" GB")
+        main()

@@ -36,18 +36,19 @@ def main():
     points = np.hstack([np.repeat(0.005 * rows, SIDE, axis=0), np.tile(rows, (SIDE, 1))])
     game = ifd.models.hugie_dill.game()
     grid = {"riskiness": 0.005 * rows, "productivity": rows}
-    ours, result = timing.best_of(7, lambda: ifd.sweep(game, grid))
-    shares = result.abundance.values[..., 0].reshape(-1, 2) / [10_000, 1_000]
 
     x, p = casadi.SX.sym("x", 2), casadi.SX.sym("p", 4)
     problem = {"x": x, "p": p, "g": casadi.vertcat(*imbalance(x, p))}
     mapped = casadi.rootfinder("f", "fast_newton", problem, {"error_on_fail": False}).map(SIDE**2)
     start, inputs = casadi.DM(np.full((2, SIDE**2), 0.5)), casadi.DM(points.T)
-    theirs, found = timing.best_of(7, lambda: mapped(start, inputs))
-    looped, roots = timing.best_of(
-        1, lambda: [root(imbalance, [0.5, 0.5], (row,)).x for row in points]
+    (ours, result), (theirs, found) = timing.race(
+        40, lambda: ifd.sweep(game, grid), lambda: mapped(start, inputs)
+    )
+    ((looped, roots),) = timing.race(
+        2, lambda: [root(imbalance, [0.5, 0.5], (row,)).x for row in points]
     )
 
+    shares = result.abundance.values[..., 0].reshape(-1, 2) / [10_000, 1_000]
     assert (result.status == "solved").all()
     assert np.allclose(np.array(found).T, shares, rtol=0, atol=1e-8)
     assert np.allclose(roots, shares, rtol=0, atol=1e-6)

@@ -9,14 +9,18 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
 
-def best_of(repeats, work):
-    """The least time that ``work`` takes, and its result."""
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - began)
-    return min(times), result
+def race(rounds, *works):
+    """The least time that each of ``works`` takes, with its result.
+
+    They take turns, so that a slow spell of the machine falls on all alike.
+    """
+    best = [(float("inf"), None)] * len(works)
+    for _ in range(rounds):
+        for at, work in enumerate(works):
+            began = time.perf_counter()
+            result = work()
+            best[at] = min(best[at][0], time.perf_counter() - began), result
+    return best
 
 
 def in_own_process(*arguments):

@@ -3,7 +3,6 @@
 import timing  # isort: skip
 
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 
@@ -15,14 +14,16 @@ def sweep(points, *options):
         )
 
 
-def main():
-    alone, _, expected = sweep(8000)
-    shared, _, output = sweep(8000, "--workers", "2")
-    assert output == expected
-    began = time.perf_counter()
+def halves():
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(sweep, [4000, 4000]))
-    apart = time.perf_counter() - began
+
+
+def main():
+    (alone, expected), (shared, output), (apart, _) = timing.race(
+        3, lambda: sweep(8000)[2], lambda: sweep(8000, "--workers", "2")[2], halves
+    )
+    assert output == expected
     print(f"one process {alone:.1f} s; two workers {shared:.1f} s; two processes {apart:.1f} s")
     timing.report("of the speed-up of two processes", 100 * apart / shared, at_least=80, unit="%")
 

@@ -93,6 +93,11 @@ class Scenarios:
         """Where there may be animals: the species is allowed in, and its total is not 0."""
         return self.game._allowed[..., None] & (self.totals != 0)
 
+    @cached_property
+    def room(self) -> Array:
+        """The area open to each species."""
+        return self.count(self.open * 1.0)
+
     def even(self) -> Array:
         """Each species spread evenly over the habitats open to it."""
         return self.open * self.scale

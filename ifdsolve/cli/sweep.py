@@ -95,17 +95,15 @@ def _values(text: str) -> Any:
 
 
 def _tally(result: Any, name: str) -> Counter[str]:
-    """Counted a slice at a time, since a store may not fit in memory."""
-    longest = max(result.gap.dims, key=result.sizes.get)
-    step, counts = max(1, 500_000 * result.sizes[longest] // result.gap.size), Counter[str]()
-    for first in range(0, result.sizes[longest], step):
-        part = result.isel({longest: slice(first, first + step)})
-        # Words are slow to read, and only a point that failed has no gap.
-        if name == "status" and not np.isnan(part.gap.values).any():
-            counts["solved"] += part.gap.size
-        else:
-            counts.update(part[name].values.ravel().tolist())
-    return counts
+    """Counted in halves along the leading key, as a store is laid out; it may not fit in memory."""
+    if result.gap.size > 500_000:
+        key = next(each for each in result.gap.dims if result.sizes[each] > 1)
+        halves = slice(result.sizes[key] // 2), slice(result.sizes[key] // 2, None)
+        return sum((_tally(result.isel({key: half}), name) for half in halves), Counter())
+    # Words are slow to read, and only a point that failed has no gap.
+    if name == "status" and not np.isnan(result.gap.values).any():
+        return Counter(solved=result.gap.size)
+    return Counter(result[name].values.ravel().tolist())
 
 
 def _show(result: Any, statuses: Counter[str]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ifdsolve.fitness.affine import AffineForm
 from ifdsolve.game import Game
 from ifdsolve.scenarios import Scenarios
 from ifdsolve.solvers.enumeration import TooLargeError, extreme_points
-from ifdsolve.solvers.gears import STATUSES, Solutions, solve_batch
+from ifdsolve.solvers.gears import STATUSES, Solutions, solve_batch, with_natural_scale
 from ifdsolve.solvers.results import equilibrium_at
 from ifdsolve.solvers.search import search
 from ifdsolve.solvers.uniqueness import is_unique
@@ -34,21 +35,19 @@ def solve_all(game: Game, tol: float = TOLERANCE, *, effort: float = 1.0) -> Equ
     equilibrium is certified.
     """
     tol, effort = read_tolerance(tol), number("effort", effort, low=0, high=1e3, above=True)
-    first = solve_batch(Scenarios.of(game), tol)
-    batch, form = first.batch, game._affine()
-    if first.solved[0] and is_unique(only := equilibrium_at(first, 0), form):
-        message = "The game is monotone, so there is no other."
-        return Equilibria((replace(only, _isolated=True),), True, message)
-
-    reason = "Fitness is not affine, and the game could not be proved monotone"
+    form = game._affine()
     with np.errstate(all="ignore"):
-        if form is not None:
-            try:
-                if (listed := _enumerate(batch, form, tol, int(SYSTEMS * effort))) is not None:
-                    return listed
-                reason = "The game is too close to a degenerate one to enumerate reliably"
-            except TooLargeError:
-                reason = "The game is too large to enumerate (a greater effort allows more)"
+        batch = with_natural_scale(Scenarios.of(game))
+        listing = cache(lambda: _listing(batch, form, tol, int(SYSTEMS * effort)))
+        # One solve of a matrix game can cost more than listing all its equilibria.
+        if not batch.local and isinstance(listed := listing(), Equilibria):
+            return listed
+        first = solve_batch(Scenarios.of(game), tol)
+        if first.solved[0] and is_unique(only := equilibrium_at(first, 0), form):
+            message = "The game is monotone, so there is no other."
+            return Equilibria((replace(only, _isolated=True),), True, message)
+        if isinstance(reason := listing(), Equilibria):
+            return reason
         found = pick(first.density, first.solved)
         if starts := _starts(batch, effort):
             found = np.concatenate([found, search(batch, tol, starts)], axis=2)
@@ -60,6 +59,19 @@ def solve_all(game: Game, tol: float = TOLERANCE, *, effort: float = 1.0) -> Equ
         raise SolveError(failure.message, failure.status)
     equilibria = [equilibrium_at(solutions, at) for at in np.flatnonzero(solutions.solved).tolist()]
     return Equilibria(_ordered(equilibria), False, f"There may be others. {reason}.")
+
+
+def _listing(
+    batch: Scenarios, form: AffineForm | None, tol: float, systems: int
+) -> Equilibria | str:
+    """All equilibria by enumeration, or why that cannot be done."""
+    if form is None:
+        return "Fitness is not affine, and the game could not be proved monotone"
+    try:
+        listed = _enumerate(batch, form, tol, systems)
+    except TooLargeError:
+        return "The game is too large to enumerate (a greater effort allows more)"
+    return listed or "The game is too close to a degenerate one to enumerate reliably"
 
 
 def _starts(batch: Scenarios, effort: float) -> int:

@@ -39,14 +39,14 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
     density = start
     level, slack, barrier = _start(batch, density)
     wait = np.zeros(batch.size)
-    expected = taken = np.zeros(batch.shape)
+    expected = taken = trace = np.zeros(batch.shape)
     caution = np.broadcast_to(barrier / batch.scale**2, batch.shape)
     quiet = min(_QUIET, 1 / batch.shape[1])
     steps = _STEPS + (min(batch.shape[1], 4 * _STEPS) if downhill else 0)
     for step in range(1, steps + 1):
         active = batch.open
         fitness, jacobian = batch.linearise(density)
-        divisor = density + ~active
+        divisor = density if active.all() else density + ~active
         stiffness, push = slack / divisor, barrier / divisor
         diagonal = stiffness
         if downhill:
@@ -54,8 +54,12 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
             caution = np.maximum(0.7 * caution, _overshoot(batch, fitness - expected, taken))
             diagonal += caution
         if step > 8:
-            diagonal = diagonal + 1e-10 * ridge(batch, jacobian, fitness, active)
-        excess = np.where(active, fitness - level + push, 0.0)
+            if step % 4 == 1:
+                trace = 1e-10 * ridge(batch, jacobian, fitness, active)
+            diagonal = diagonal + trace
+        excess = fitness - level + push
+        if divisor is not density:
+            excess = np.where(active, excess, 0.0)
         system = linear_system(batch, jacobian, diagonal, active)
         change, rise = system.solve(excess, batch.shortfall(density))
 
@@ -68,7 +72,7 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
         new_density = batch.rescale(np.maximum(density + change, _KEPT * density))
         # Tapia's indicator: in a habitat that ends up empty, density falls faster than slack.
         occupied = new_density * slack > 0.5 * new_slack * density
-        crowd = np.maximum(batch.count(density), 1e-3 * batch.count(batch.even()))
+        crowd = np.maximum(batch.count(density), 1e-3 * batch.scale * batch.room)
         moved = (batch.count(abs(change)) / (crowd + (crowd == 0))).max(axis=(0, 1))
         if downhill:
             taken = new_density - density
@@ -91,7 +95,8 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
             batch, running, wait = batch.take(going), running[going], wait[going]
             density, slack = pick(density, going), pick(slack, going)
             level, barrier = pick(level, going), pick(barrier, going)
-            expected, taken, caution = (pick(each, going) for each in (expected, taken, caution))
+            expected, taken = pick(expected, going), pick(taken, going)
+            caution, trace = pick(caution, going), pick(trace, going)
 
 
 def fitness_spread(batch: Scenarios, density: Array, fitness: Array, jacobian: Array) -> Array:

@@ -99,22 +99,23 @@ def ridge(batch: Scenarios, jacobian: Array, fitness: Array, active: Array) -> A
 def invert(matrices: Array) -> tuple[Array, Array]:
     """Invert along the first two axes; NaN or infinity where singular.
 
-    The second result has the sign of the determinant.
+    ``matrices`` may be overwritten. The second result has the sign of the determinant.
     """
     count = len(matrices)
     if count == 1:
         return 1 / matrices, matrices[0, 0]
     if count == 2:
         (a, b), (c, d) = matrices
-        determinant = a * d - b * c
-        inverse = np.empty_like(matrices)
+        determinant = a * d
+        determinant -= b * c
         factor = 1 / determinant
-        np.multiply(d, factor, out=inverse[0, 0])
-        np.multiply(a, factor, out=inverse[1, 1])
+        first = d * factor
+        np.multiply(a, factor, out=d)
+        a[...] = first
         np.negative(factor, out=factor)
-        np.multiply(b, factor, out=inverse[0, 1])
-        np.multiply(c, factor, out=inverse[1, 0])
-        return inverse, determinant
+        b *= factor
+        c *= factor
+        return matrices, determinant
 
     stack, rows, columns = equilibrate(np.moveaxis(matrices, (0, 1), (-2, -1)))
     sign = np.linalg.slogdet(stack)[0]

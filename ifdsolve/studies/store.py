@@ -12,38 +12,62 @@ import math
 import os
 import shutil
 import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 import zarr
 
+from ifdsolve.arrays import Array
 from ifdsolve.errors import InputError
 from ifdsolve.provenance import RESULT_FORMAT, checksum, describe, provenance
 from ifdsolve.scenarios import Scenarios
 from ifdsolve.studies.execution import Executor, completed
-from ifdsolve.studies.grid import WORDS, Grid
+from ifdsolve.studies.grid import WORDS, Block, Grid
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def sweep_to_store(grid: Grid, location: str | os.PathLike[str], executor: Executor) -> xr.Dataset:
+    import xarray as xr
+
     path, fingerprint = Path(location), _fingerprint(grid)
     try:
         if not path.exists() or (path.is_dir() and not any(path.iterdir())):
             _create(grid, path, fingerprint)
-        group = _open(path, fingerprint)
-        arrays = {name: group[name] for name in [*grid.variables(), "finished"]}
-        blocks = grid.blocks()
-        missing = np.flatnonzero(arrays["finished"][:] == 0)
+        finished = _open(path, fingerprint)["finished"]
+        blocks, missing = grid.blocks(), np.flatnonzero(finished[:] == 0)
         tasks = [blocks[at] for at in missing]
-        for at, results in completed(grid.solve, tasks, executor, "Sweeping"):
-            for name, result in results.items():
-                words = WORDS[name].astype(object) if name in WORDS else None
-                arrays[name][tasks[at]] = result if words is None else words.take(result)
-            arrays["finished"][int(missing[at])] = 1
+        write = partial(_write, path.resolve(), fingerprint)
+        # Local workers write their own blocks. A cluster's may not see this disk.
+        local = isinstance(executor, ProcessPoolExecutor)
+        work = partial(_solve_and_write, grid, write) if local else grid.solve
+        for at, results in completed(work, tasks, executor, "Sweeping"):
+            write(tasks[at], results)
+            finished[int(missing[at])] = 1
     except OSError as error:
         raise InputError(f"Cannot write the store {path}: {error}.") from error
     return xr.open_zarr(path, chunks=None, consolidated=False, drop_variables=["finished"])
+
+
+def _solve_and_write(grid: Grid, write: Callable[..., None], block: Block) -> dict[str, Array]:
+    write(block, grid.solve(block))
+    return {}
+
+
+def _write(path: Path, fingerprint: str, block: Block, results: dict[str, Array]) -> None:
+    for name, result in results.items():
+        values = WORDS[name].astype(object).take(result) if name in WORDS else result
+        _array(path, fingerprint, name)[block] = values
+
+
+@lru_cache(maxsize=16)
+def _array(path: Path, fingerprint: str, name: str) -> Any:
+    return _open(path, fingerprint)[name]
 
 
 def _fingerprint(grid: Grid) -> str:
@@ -71,6 +95,8 @@ def _fingerprint(grid: Grid) -> str:
 
 def _create(grid: Grid, path: Path, fingerprint: str) -> None:
     """Lay the store out beside its place and then move it there, so that it is whole or absent."""
+    import xarray as xr
+
     if grid.bytes > 4 * (room := shutil.disk_usage(path.parent).free):
         raise InputError(
             f"A grid of {math.prod(grid.shape):,} points is too large: its results take "

@@ -35,12 +35,14 @@ class Interrupted:
         return future
 
 
-def test_workers_change_neither_results_nor_random_streams(trout):
+def test_workers_change_neither_results_nor_random_streams(trout, tmp_path):
     laws = {"r[run]": stats.norm(4, 1)}
     alone = ifd.sweep(trout, GRID), ifd.uncertainty(trout, laws, 100_000, seed=3)
     with ThreadPoolExecutor(3) as threads, open_executor(2, None) as processes:
         for executor in (threads, processes):
             assert ifd.sweep(trout, GRID, executor).identical(alone[0])
+            stored = ifd.sweep(trout, GRID, executor, store=tmp_path / type(executor).__name__)
+            assert np.array_equal(stored.abundance, alone[0].abundance)
             again = ifd.uncertainty(trout, laws, 100_000, seed=3, executor=executor)
             assert again.identical(alone[1])
         with pytest.raises(ifd.InputError, match="cannot be sent"):
