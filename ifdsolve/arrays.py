@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from ifdsolve.errors import InputError, brief
 Array = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
+
+_BLOCK = 30 * 2**20
 
 
 def floats(name: str, value: object) -> Array:
@@ -66,6 +70,20 @@ def place(target: Array, positions: Array, source: Array, chosen: Array) -> None
         )
     else:
         target[..., positions[chosen]] = pick(source, chosen)
+
+
+@contextmanager
+def reusing_memory(size: int) -> Iterator[None]:
+    """Have about ``size`` bytes of freed arrays reused, and not handed back to the system.
+
+    Otherwise page faults take up to a third of a solve. Under glibc, freeing one large block
+    raises the size of those that it keeps, and it cannot shrink its heap past a block in use.
+    None of these blocks is touched, so they cost no memory here or elsewhere.
+    """
+    np.empty(_BLOCK, np.uint8)
+    room = [np.empty(_BLOCK // 2, np.uint8) for _ in range(2 * size // _BLOCK)]
+    del room[:-1]
+    yield
 
 
 def require_memory(size: float, what: str, advice: str) -> None:

@@ -145,7 +145,7 @@ class Scenarios:
 
     def predict(self, jacobian: Array, change: Array) -> Array:
         """The change in fitness, to first order, when densities move by ``change``."""
-        return (jacobian * change).sum(axis=1 if self.local else (2, 3))
+        return np.einsum("sthb,thb->shb" if self.local else "shtkb,tkb->shb", jacobian, change)
 
     def response(self, jacobian: Array, change: Array) -> Array:
         """The most that fitness can move when densities move by up to ``change``."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ifdsolve.arrays import Array, pick, place, require_memory
+from ifdsolve.arrays import Array, pick, place, require_memory, reusing_memory
 from ifdsolve.certificate import meets_conditions, species_gaps
 from ifdsolve.errors import Status
 from ifdsolve.scenarios import Scenarios
@@ -98,10 +98,7 @@ def solve_batch(batch: Scenarios, tol: float, start: Array | None = None) -> Sol
             "A game whose fitness reads other habitats, at this size,",
             "Use fewer habitats, or fitness that depends on each habitat's own densities.",
         )
-    # Freeing one large, untouched block tells glibc to keep freed memory of that size. Otherwise
-    # it hands the working arrays back after every step, and page faults take a third of the time.
-    np.empty(30 * 2**20, np.uint8)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), reusing_memory(300 * batch.shape[0] * batch.shape[1]):
         solutions = Solutions(with_natural_scale(batch), tol)
         solutions.close(np.flatnonzero(~batch.admissible()), Status.BAD_INPUT)
         if start is not None:

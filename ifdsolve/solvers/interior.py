@@ -57,7 +57,8 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
             if step % 4 == 1:
                 trace = 1e-10 * ridge(batch, jacobian, fitness, active)
             diagonal = diagonal + trace
-        excess = fitness - level + push
+        excess = fitness - level
+        excess += push
         if divisor is not density:
             excess = np.where(active, excess, 0.0)
         system = linear_system(batch, jacobian, diagonal, active)

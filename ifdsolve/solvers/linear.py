@@ -143,12 +143,7 @@ def equilibrate(stack: Array) -> tuple[Array, Array, Array]:
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
-    if len(vectors) > 4:
-        return np.einsum("st...,t...->s...", matrices, vectors)
-    product = matrices[:, 0] * vectors[0]
-    for column in range(1, len(vectors)):
-        product += matrices[:, column] * vectors[column]
-    return product
+    return np.einsum("st...,t...->s...", matrices, vectors)
 
 
 def _bordered(batch: Scenarios, active: Array) -> Array:
