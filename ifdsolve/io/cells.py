@@ -136,17 +136,13 @@ def _text_rows(text: str, source: str) -> tuple[list[Row], str]:
     rows, line = [], 1
     try:
         for cells in reader:
-            if (joined := "".join(cells)).strip():
+            if "".join(cells).strip():
                 rows.append((line, cells))
-            if (
-                reader.line_num > line
-                and any(
-                    cell.count(delimiter) >= len(rows[0][1]) - 1 > 0 and "\n" in cell
-                    for cell in cells
-                )
-                and joined.strip()
-            ):
-                raise csv.Error("a quotation mark is not closed, and swallows the rows below")
+                separators = len(rows[0][1]) - 1
+                if reader.line_num > line and any(
+                    "\n" in cell and cell.count(delimiter) >= separators > 0 for cell in cells
+                ):
+                    raise csv.Error("a quotation mark is not closed, and swallows the rows below")
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{source}, row {line}: {error}.") from None

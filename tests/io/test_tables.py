@@ -68,6 +68,7 @@ def test_a_missing_count_is_not_zero(tmp_path):
     ("content", "message"),
     [
         ("", "no rows of data"),
+        ('"\n\t', "no rows of data"),
         ("a,b\n", "no rows of data"),
         ("a,a\n1,2\n", "header 'a' is repeated"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "row 3, column 3: there is a value but no header"),

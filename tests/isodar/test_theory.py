@@ -18,7 +18,7 @@ def test_linear_fitness_gives_its_line_once_both_habitats_are_used():
     assert curve.shared.tolist() == [False] * 3 + [True] * 3
     shared = curve[curve.shared]
     np.testing.assert_allclose(10 - shared.pool, 8 - 2 * shared.riffle)
-    np.testing.assert_allclose(curve.pool[:3], [0, 0.5, 1.5])
+    np.testing.assert_allclose(curve.pool.iloc[:3], [0, 0.5, 1.5])
 
 
 def test_a_fit_to_a_games_isodar_predicts_the_games_split():
