@@ -22,7 +22,7 @@ from ifdsolve.fitness.matrix import bimatrix_parts, matrix_parts
 from ifdsolve.formula.parser import parse
 from ifdsolve.formula.program import Program
 from ifdsolve.formula.symbolic import worth_compiling
-from ifdsolve.habitats import Habitats
+from ifdsolve.habitats import Habitats, labels_of, unlabelled
 from ifdsolve.keys import Key, parse_key
 
 #: Takes the parameters with ``area``, each with the axes (habitat, scenario), and the totals,
@@ -50,7 +50,8 @@ class Game:
         For each species its abundance over all habitats, or "free" if it breeds until its
         fitness is 0 wherever it lives.
     params, area
-        Each a number or one value a habitat. Density is abundance over area.
+        Each a number or one value a habitat; a Series or dict goes by its labels. Density is
+        abundance over area.
     habitats
         Names or a count. The default names are "1", "2", ...
     barred
@@ -94,10 +95,17 @@ class Game:
             name: _text(f"The definition of {name}", text)
             for name, text in _table("define", define).items()
         }
-        self._values = {name: _row(name, value) for name, value in _table("params", params).items()}
-        _require_distinct([*self._sources, *self._values, *self._define, "area"])
-        self._values["area"] = _row("area", area)
-        self._habitats = Habitats(habitats, self._values)
+        given = _table("params", params)
+        _require_distinct([*self._sources, *given, *self._define, "area"])
+        given["area"] = area
+        if habitats is None:
+            habitats = next(filter(None, map(labels_of, given.values())), None)
+        unordered = {name: _row(name, unlabelled(row)) for name, row in given.items()}
+        self._habitats = Habitats(habitats, unordered)
+        self._values = {
+            name: self._habitats.in_order(name, row, labels_of(given[name]))
+            for name, row in unordered.items()
+        }
         self._allowed = self._read_barred(barred)
         self._lifespans = {
             name: self._parse(f"the lifespan of {name}", _text(f"The lifespan of {name}", text))
@@ -188,7 +196,8 @@ class Game:
             if key.species is not None:
                 game._totals[key.species] = _total(self.species[key.species], value)
             elif key.habitat is None:
-                game._values[key.name] = _row(key.name, value)
+                row = _row(key.name, unlabelled(value))
+                game._values[key.name] = self._habitats.in_order(key.name, row, labels_of(value))
             else:
                 row = np.broadcast_to(game._values[key.name], self._habitats.count).copy()
                 row[key.habitat] = number(text, value)
@@ -276,6 +285,15 @@ class Game:
         density = np.broadcast_to(even[:, None, None], (*self.shape, 1))
         values = {name: value.reshape(-1, 1) for name, value in self._values.items()}
         return program, FunctionFitness(calls, density, values)
+
+
+def require_game(game: object) -> Game:
+    if not isinstance(game, Game):
+        hint = (
+            "Pass its .game." if hasattr(game, "game") else "Make one with Game(...) or load(...)."
+        )
+        raise InputError(f"Expected a game, not a {type(game).__name__}. {hint}")
+    return game
 
 
 def _table(label: str, given: object) -> dict[str, Any]:

@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
+import numpy as np
+
 from ifdsolve.arrays import Array, require_memory
 from ifdsolve.errors import InputError, brief, unknown
 
@@ -56,14 +58,39 @@ class Habitats:
                     f"There is no habitat at position {habitat}: positions run from 0 to "
                     f"{self.count - 1}."
                 )
+            if self.given and self._positions.get(str(habitat), habitat) != habitat:
+                raise InputError(
+                    f"{habitat} is both a habitat's name and another's position. Write the name "
+                    f"as text, '{habitat}'."
+                )
             return int(habitat) % self.count
         if not isinstance(habitat, str) or habitat not in self._positions:
             raise unknown("habitat", habitat, self.names)
         return self._positions[habitat]
 
+    def in_order(self, what: str, values: Array, labels: list[str] | None) -> Array:
+        """``values`` in the habitats' order along their last axis, if ``labels`` name them."""
+        if labels is None or len(labels) != self.count:
+            return values
+        if strangers := [label for label in labels if label not in self._positions]:
+            if self.given is None:
+                return values
+            raise unknown("habitat", strangers[0], self.names, f"among the labels of {what}")
+        return values[..., np.argsort([self._positions[label] for label in _names(labels)])]
+
     @cached_property
     def _positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.names)}
+
+
+def labels_of(row: object) -> list[str] | None:
+    """The keys of a dict, the index of a Series or the columns of a DataFrame, if they are text."""
+    labels = list(row.keys()) if hasattr(row, "keys") else []
+    return [each.strip() for each in labels] if {*map(type, labels)} == {str} else None
+
+
+def unlabelled(row: object) -> object:
+    return list(row.values()) if isinstance(row, Mapping) and labels_of(row) else row
 
 
 def _names(given: Iterable[object]) -> tuple[str, ...]:

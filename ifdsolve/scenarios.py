@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from ifdsolve.arrays import Array, floats, pick
 from ifdsolve.errors import InputError
 from ifdsolve.fitness.invasion import RARE, with_invaders
 from ifdsolve.formula.program import Program
-from ifdsolve.game import Game
+from ifdsolve.game import Game, require_game
+from ifdsolve.habitats import labels_of, unlabelled
 from ifdsolve.keys import Key
 
 
@@ -33,6 +35,7 @@ class Scenarios:
     @classmethod
     def of(cls, game: Game, varied: Mapping[Key, Array] | None = None, size: int = 1) -> Scenarios:
         """``varied`` holds for each key one number, or one row, a scenario."""
+        require_game(game)
         values = {name: value.reshape(-1, 1) for name, value in game._values.items()}
         values |= {name: np.full((1, 1), value) for name, value in game._fitness.constants.items()}
         totals = np.repeat(game._totals[:, None, None], size, axis=2)
@@ -56,6 +59,13 @@ class Scenarios:
             for name, value in self.values.items()
         }
         return Scenarios(self.game, values, pick(self.totals, which), pick(self.scale, which))
+
+    def as_game(self) -> Game:
+        """The game of a batch of one."""
+        values, totals = self.by_name()
+        changes: dict[str, Any] = {name: row[:, 0] for name, row in values.items()}
+        fixed = {f"total[{name}]": each[0] for name, each in totals.items() if each[0] >= 0}
+        return self.game.replace(changes | fixed)
 
     def repeat(self, times: int) -> Scenarios:
         """Copies of a batch of one."""
@@ -174,14 +184,26 @@ class Scenarios:
         return good
 
 
-def read_abundance(game: Game, abundance: object, label: str) -> Array:
+def read_abundance(game: Game, abundance: Any, label: str) -> Array:
     """A user's distribution as an array, species by habitat."""
-    if isinstance(abundance, Mapping):
+    abundance = getattr(abundance, "abundance", abundance)
+    if hasattr(abundance, "columns"):
+        # A DataFrame may have the species on either axis, and in any order.
+        across = set(game.species) <= set(abundance.columns)
+        if across or set(game.species) <= set(abundance.index):
+            table = abundance if across else abundance.T
+            abundance = {name: table[name] for name in game.species}
+
+    def rows(given: object) -> Array:
+        return game._habitats.in_order(label, floats(label, unlabelled(given)), labels_of(given))
+
+    by_habitat = isinstance(abundance, Mapping) and len(abundance) == game.shape[1] > 1
+    if isinstance(abundance, Mapping) and not (by_habitat and len(game.species) == 1):
         given = game._by_species(label, abundance)
         if missing := [name for name in game.species if name not in given]:
             raise InputError(f"{label} lacks {missing[0]}.")
-        abundance = [given[name] for name in game.species]
-    array = np.atleast_2d(floats(label, getattr(abundance, "abundance", abundance)))
+        abundance = [rows(given[name]) for name in game.species]
+    array = np.atleast_2d(rows(abundance))
     if array.shape != game.shape:
         raise InputError(
             f"{label} must have a row for each of the {game.shape[0]} species and a column for "

@@ -43,6 +43,14 @@ def competitors():
 
 
 @pytest.fixture
+def terns():
+    """An Allee effect in three habitats. Two stable equilibria are (300, 0, 0) and about
+    (171.2, 128.8, 0)."""
+    params = {"q": [1.5, 1.2, 1.0], "A": 10}
+    return ifd.Game({"n": "q*n/(A + n) - 0.008*n - 0.3"}, {"n": 300}, params, [2, 5, 0.5])
+
+
+@pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
     """Run the command line in an empty folder; give its exit code, output and messages."""
     monkeypatch.chdir(tmp_path)

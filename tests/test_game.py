@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -111,3 +112,52 @@ def test_an_equilibrium_shows_itself(trout):
     assert found.to_xarray().fitness.sel(species="trout", habitat="y") == 2
     assert "5.6" in repr(found)
     assert "&lt;b&gt;" in found._repr_html_()
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_labelled_rows_go_by_their_labels(trout, kind):
+    row = kind({"run": 2, "pool": 10, "riffle": 8})
+    named = ifd.Game(trout.fitness, trout.totals, {"r": row, "b": 1}, habitats=trout.habitats)
+    for game in (named, trout.replace({"r": row})):
+        assert game.params["r"].tolist() == [10, 8, 2]
+    assert ifd.Game(trout.fitness, trout.totals, {"r": row, "b": 1}).habitats[0] == "run"
+    assert ifd.check(named, kind({"run": 0, "riffle": 2, "pool": 4})).ok
+    with pytest.raises(ifd.InputError, match="did you mean 'pool'"):
+        trout.replace({"r": kind({"run": 2, "pol": 10, "riffle": 8})})
+
+
+def test_a_pivoted_table_is_still_the_equilibrium():
+    found = ifd.solve(ifd.load("food-chain"))
+    table = found.to_pandas().pivot(index="species", columns="habitat", values="abundance")
+    assert ifd.check(found.game, table[::-1]).ok
+    assert ifd.check(found.game, table.T).ok
+
+
+def test_a_number_that_is_both_a_name_and_a_position_is_refused():
+    with pytest.raises(ifd.InputError, match="both a habitat's name and another's position"):
+        ifd.Game({"n": "-n"}, {"n": 1}, habitats=[1, 2, 3], barred={"n": [1]})
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        ifd.solve,
+        ifd.solve_all,
+        ifd.compare_rules,
+        ifd.plot.share_plane,
+        ifd.plot.sweep,
+        ifd.plot.time_series,
+        ifd.plot.intervals,
+        ifd.plot.isodar,
+        ifd.testing.distributions,
+        lambda wrong: ifd.check(wrong, [[6, 0, 0]]),
+        lambda wrong: ifd.sweep(wrong, {"b": [1]}),
+        lambda wrong: ifd.uncertainty(wrong, {"b": [1]}),
+        lambda wrong: ifd.thresholds(wrong, "b", 1, 2),
+        lambda wrong: ifd.hopf_point(wrong, ifd.rules.logit(), "b", 1, 2),
+        lambda wrong: ifd.save("out.csv", wrong),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_bad_input(trout, use):
+    with pytest.raises(ifd.InputError, match="Expected a game|takes the result"):
+        use(ifd.solve(trout))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,18 @@ import ifdsolve as ifd
 from ifdsolve.cli import options
 from ifdsolve.cli.output import deliver, note, say, write
 from ifdsolve.io.cases import BUNDLED
-from ifdsolve.provenance import provenance
 
 
 def _column(name: str, what: str, multiple: bool = False) -> Any:
     text = f"The column of {what}."
     return click.option(f"--{name}-column", multiple=multiple, metavar="HEADER", help=text)
+
+
+def _with_flags(message: str, arguments: Iterable[str]) -> str:
+    """Advice that names a Python argument, such as day_first, should name the option here."""
+    for name in (each for each in arguments if "_" in each):
+        message = message.replace(f" {name}", f" --{name.replace('_', '-')}")
+    return message
 
 
 @click.command()
@@ -74,17 +81,14 @@ def isodar(
     for each in frame.attrs["notes"]:
         note(each)
     chosen = {name: value for name, value in given.items() if value not in (None, ())}
-    fits: Any = (ifd.fit_matching if matching else ifd.fit_isodar)(frame, **chosen)
+    try:
+        fits: Any = (ifd.fit_matching if matching else ifd.fit_isodar)(frame, **chosen)
+    except ifd.InputError as error:
+        raise ifd.InputError(_with_flags(str(error), given)) from None
 
     deliver(as_json, fits.to_dict, lambda: say(fits))
     for fit in fits if as_json else ():
         for each in (*(f"Warning: {warning}" for warning in fit.warnings), *fit.notes):
             note(f"{fit.species}: {each}" if fit.species else each)
-    write(out, lambda: _table(fits, table.name, given["seed"]), fits.to_dict)
+    write(out, lambda: fits, fits.to_dict)
     write(plot, lambda: (ifd.plot.matching if matching else ifd.plot.isodar)(fits))
-
-
-def _table(fits: Any, source: str, seed: int) -> Any:
-    table = fits.to_pandas()
-    table.attrs = provenance(source, seed=seed)
-    return table

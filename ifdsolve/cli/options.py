@@ -49,6 +49,7 @@ out = output("--out", TABLES, "the result")
 plot = output("--plot", FIGURES, "a figure")
 tol = click.option("--tol", default=TOLERANCE, show_default=True, help="The largest gap to accept.")
 seed = click.option("--seed", default=0, show_default=True, help="The seed of the random numbers.")
+stable = flag("--stable", help="Accept only a stable equilibrium.")
 workers = click.option("--workers", type=int, metavar="N", help="Use N local processes.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Use a Dask cluster.")
 

@@ -27,7 +27,7 @@ class _Answer:
 @click.command()
 @options.source
 @options.flag("--all", "every", help="Find every equilibrium.")
-@options.flag("--stable", help="Accept only a stable one.")
+@options.stable
 @options.flag("--verify", help="See whether dynamics return to it.")
 @movement.rule
 @options.tol

@@ -16,6 +16,7 @@ from ifdsolve.cli.output import MOST_ROWS, deliver, note, say, table, write
 from ifdsolve.errors import brief, number, whole_number
 from ifdsolve.io.results import TABLES, as_document
 from ifdsolve.studies.execution import open_executor
+from ifdsolve.studies.grid import instability_warning
 
 
 @click.command()
@@ -32,6 +33,7 @@ from ifdsolve.studies.execution import open_executor
     type=click.Choice(["contour", "surface", "isolegs"]),
     help="The kind of figure for two keys; by default contour.",
 )
+@options.stable
 @options.tol
 @options.workers
 @options.scheduler
@@ -43,6 +45,7 @@ def sweep(
     vary: tuple[str, ...],
     stability: bool,
     style: str | None,
+    stable: bool,
     tol: float,
     workers: int | None,
     scheduler: str | None,
@@ -65,10 +68,17 @@ def sweep(
         raise ifd.InputError(f"This figure needs {' or '.join(map(str, most))} keys that vary.")
     store = out if out and out.suffix == ".zarr" else None
     with open_executor(workers, scheduler) as executor:
-        result = ifd.sweep(game, grid, executor, tol=tol, stability=stability, store=store)
+        result = ifd.sweep(
+            game, grid, executor, tol=tol, stability=stability, stable=stable, store=store
+        )
 
     statuses = _tally(result, "status")
     deliver(as_json, lambda: as_document(result), lambda: _show(result, statuses))
+    if not (stable or stability):
+        random = np.random.default_rng(0)
+        spots = {key: random.choice(values, 24) for key, values in grid.items()}
+        if warning := instability_warning(game, spots, tol):
+            note(warning)
     if store:
         note(f"Wrote {store}")
     else:

@@ -21,11 +21,16 @@ from ifdsolve.studies.execution import open_executor
 
 @click.command()
 @options.source
-@options.several("--vary", metavar="KEY=LAW", help="A SciPy distribution, as norm(10,2).")
+@options.several(
+    "--vary",
+    metavar="KEY=LAW",
+    help="A SciPy distribution, as norm(MEAN,SD) or uniform(LOW,WIDTH).",
+)
 @click.option("--sample", type=options.PATH, metavar="TABLE", help="Draws, with a column a key.")
 @click.option("--draws", type=int, help="How many to take; by default 1,000.")
 @click.option("--level", default=0.95, show_default=True, help="The mass of the intervals.")
 @options.seed
+@options.stable
 @options.workers
 @options.scheduler
 @options.plot
@@ -38,6 +43,7 @@ def uncertainty(
     draws: int | None,
     level: float,
     seed: int,
+    stable: bool,
     workers: int | None,
     scheduler: str | None,
     plot: Path | None,
@@ -64,7 +70,11 @@ def uncertainty(
     if not values:
         raise ifd.InputError("Say what is uncertain, with --vary or --sample.")
     with open_executor(workers, scheduler) as executor:
-        result = ifd.uncertainty(game, values, draws, seed=seed, level=level, executor=executor)
+        result = ifd.uncertainty(
+            game, values, draws, seed=seed, level=level, executor=executor, stable=stable
+        )
+    if "warning" in result.attrs:
+        note(result.attrs["warning"])
 
     summary = result.drop_dims("draw").assign(draws=result.sizes["draw"])
     deliver(as_json, lambda: as_document(summary), lambda: _show(game, result))
@@ -95,6 +105,9 @@ def _show(game: ifd.Game, result: Any) -> None:
     failures = Counter(each for each in result.status.values.tolist() if each != "solved")
     causes = "".join(f"; {count:,} {status}" for status, count in failures.items())
     say(f"{result.sizes['draw']:,} draws, of which {int(result.failed):,} failed{causes}.")
+    for name in (each for each in map(str, result) if each.endswith("_draw")):
+        least, most = np.nanmin(result[name]), np.nanmax(result[name])
+        say(f"{name.removesuffix('_draw')} ran from {least:.4g} to {most:.4g}.")
     say(f"Medians and {100 * result.attrs['level']:g}% intervals, over the solved draws:\n")
     density, ratio = result.density_interval.values, result.ratio_interval.values
     if game.shape[1] > MOST_ROWS:

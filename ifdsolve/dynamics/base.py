@@ -150,6 +150,8 @@ def rules_by_species(game: Game, rules: object) -> list[Rule]:
     else:
         chosen = list(rules) if isinstance(rules, list | tuple) else [rules] * len(game.species)
     for rule in chosen:
+        if isinstance(rule, type):
+            raise InputError(f"A rule needs its brackets: write {rule.__name__}().")
         if not isinstance(rule, Rule):
             raise InputError(
                 f"Expected a rule in continuous time, like rules.replicator(), not {brief(rule)}."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,12 +38,12 @@ STANDARD = (
 
 def compare_rules(
     game: Game,
-    rules: Mapping[str, Rules] | None = None,
+    rules: Mapping[str, Rules] | Sequence[Rules] | None = None,
     start: ArrayLike | None = None,
     until: float | None = None,
     growth: bool = False,
 ) -> pd.DataFrame:
-    """A row for each of the named ``rules``; by default the standard ones as they come.
+    """A row for each of ``rules``, a list or a table by name; by default the standard ones.
 
     ``distance`` is the largest part of any species that, on average over the attractor, is away
     from the nearby ideal free distribution for the mean totals.
@@ -51,6 +51,8 @@ def compare_rules(
     import pandas as pd
 
     rules = rules or {name: getattr(library, name)() for name in STANDARD}
+    if not isinstance(rules, Mapping):
+        rules = {str(each): each for each in (rules if isinstance(rules, Sequence) else [rules])}
     rows = []
     with progress("Simulating", len(rules)) as advance:
         for name, rule in rules.items():

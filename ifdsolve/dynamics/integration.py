@@ -68,9 +68,10 @@ class Run:
             self.steps_left -= taken
             if not self._healthy(taken):
                 return
-            if solver.status == "failed":
+            if solver.status == "failed" or (taken and solver.t == began < until):
                 self._stop("failed", "the integrator failed, as it can where movement is very fast")
-            elif solver.status == "running" and (self.steps_left <= 0 or solver.t == began):
+                return
+            if solver.status == "running" and self.steps_left <= 0:
                 self._stop("stalled", "it ran out of steps, as it does where fitness jumps")
                 return
 

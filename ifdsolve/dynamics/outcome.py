@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ifdsolve.arrays import Array
+from ifdsolve.dynamics.rules import best_response
 from ifdsolve.dynamics.stationary import LARGEST, eigenvalues, settle
 from ifdsolve.dynamics.system import System
 
@@ -39,15 +40,18 @@ def find_rest(system: System, times: Array, states: Array, resolution: float) ->
     scale = np.maximum(end, 1)
     if resolution:
         later = system.unlog(states[len(states) // 2 :])
-        return recent.mean(axis=0) if _spread(later, scale) <= resolution else None
+        middle = recent.mean(axis=0)
+        still = _spread(later, scale) <= resolution and is_balanced(system, middle, resolution)
+        return middle if still else None
     if _spread(recent, scale) > 1e3 * ARRIVED:
         return None
 
     if system.size > LARGEST:
         # Too large for Newton's method, so each species must have all but stopped.
         travelled, lately = np.ptp(system.unlog(states[:: 1 + first // 50]), 0), np.ptp(recent, 0)
-        shares = [part.shares for part in system.parts]
-        slowed = all(lately[each].max() <= 1e-4 * travelled[each].max() + 1e-15 for each in shares)
+        places = [part.shares for part in system.parts]
+        places += [slice(at, at + 1) for part in system.parts if (at := part.growth) is not None]
+        slowed = all(lately[each].max() <= 1e-4 * travelled[each].max() + 1e-13 for each in places)
         return end if slowed and _spread(recent, scale) < 1e-2 * ARRIVED else None
     plain = system.as_plain()
     rest = settle(plain, end, steps=25)
@@ -58,6 +62,23 @@ def find_rest(system: System, times: Array, states: Array, resolution: float) ->
         if values.size and values[0].real > 1e-6 * abs(values).max() + 1e-6 / times[-1]:
             return None
     return np.where(rest > 1e-11, rest, 0.0)
+
+
+def is_balanced(system: System, state: Array, resolution: float) -> bool:
+    """Whether all that changes smoothly could be stopped by a shift within ``resolution``.
+
+    A run of fixed steps is short, so a slow total or a slow species also looks still in it.
+    """
+    plain, random = system.as_plain(), np.random.default_rng(0)
+    jumping, size = np.zeros(system.size, bool), np.ones(system.size)
+    for part in system.parts:
+        jumping[part.shares] = isinstance(part.rule, best_response)
+        if part.growth is not None and state[part.growth] > resolution**2:
+            size[part.growth] = state[part.growth]
+    shifts = resolution * size * random.uniform(-1, 1, (16, system.size))
+    here = plain.velocity(state)
+    nearby = np.array([plain.velocity(plain.unlog(state + shift)) for shift in shifts])
+    return bool((jumping | (abs(here) <= abs(nearby - here).max(axis=0))).all())
 
 
 def _spread(plain: Array, scale: Array) -> float:

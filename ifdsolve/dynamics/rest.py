@@ -18,7 +18,7 @@ from ifdsolve.dynamics.start import starting_abundance
 from ifdsolve.dynamics.stationary import LARGEST, eigenvalues, settle
 from ifdsolve.dynamics.system import System
 from ifdsolve.errors import InputError, SolveError, number
-from ifdsolve.game import Game
+from ifdsolve.game import Game, require_game
 from ifdsolve.scenarios import Scenarios
 
 
@@ -88,6 +88,7 @@ def hopf_point(
     """
     from scipy.optimize import brentq
 
+    require_game(game)
     low = number("low", low)
     high = number("high", high, low=low, above=True)
 

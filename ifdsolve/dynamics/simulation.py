@@ -14,7 +14,7 @@ from ifdsolve.dynamics.base import Difference, Rules, rules_by_species
 from ifdsolve.dynamics.discrete import DifferenceMap, StepUndefinedError, natural_steps
 from ifdsolve.dynamics.instant import InstantSystem
 from ifdsolve.dynamics.integration import Run
-from ifdsolve.dynamics.outcome import ARRIVED, find_cycle, find_rest
+from ifdsolve.dynamics.outcome import ARRIVED, find_cycle, find_rest, is_balanced
 from ifdsolve.dynamics.rules import instant_ifd
 from ifdsolve.dynamics.start import distance, starting_abundance
 from ifdsolve.dynamics.stationary import LARGEST, linearised
@@ -161,7 +161,10 @@ def _conclude(run: Run, abundances: bool = True) -> Simulation:
         return _at_rest(result, system.as_plain().abundance(rest), run.resolution)
     if cycle := find_cycle(system, times, states, run.resolution):
         orbit = system.abundance(cycle.states)
-        if run.is_chatter(cycle.period, np.ptp(system.unlog(cycle.states), axis=0).max()):
+        plain = system.unlog(cycle.states)
+        if run.is_chatter(cycle.period, np.ptp(plain, axis=0).max()):
+            if not is_balanced(system, cycle.weights @ plain, run.resolution):
+                return result
             return _at_rest(result, np.tensordot(cycle.weights, orbit, 1), run.resolution)
         return _on_cycle(result, cycle.period, orbit, cycle.weights)
     return result

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import inspect
 import os
 import re
@@ -75,6 +76,7 @@ class Case:
             raise InputError(f"{path} is not valid TOML: {error}.{line}") from None
         case._check_layout()
         case._read_habitats(habitats, decimal)
+        case._check_use()
         return case
 
     @property
@@ -190,6 +192,17 @@ class Case:
             self.landscape = read_rasters(files)
             rows = self.landscape.params | {"area": self.landscape.area}
         self.rows = rows
+
+    def _check_use(self) -> None:
+        """A value that no formula uses is suspect, and a misspelt area would change the answer."""
+        if "model" in self.data:
+            return
+        unused = sorted(self.settings().keys() - self._names() - {"area", "habitats"})
+        for name in unused:
+            if difflib.get_close_matches(name.casefold(), ["area", "name"], cutoff=0.75):
+                raise unknown("key", name, ["area", "name"], f"in {self.path}")
+        if unused:
+            self.notes.append(f"{self.path}: no formula uses {', '.join(unused)}.")
 
     def _beside(self, file: object) -> Path:
         if not isinstance(file, str):

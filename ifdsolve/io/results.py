@@ -86,6 +86,8 @@ def save(result: Any, path: str | os.PathLike[str], *, document: Any = None) -> 
     ``result`` is a Dataset, a DataFrame, a Figure, or any result that converts to one of the first
     two. ``document`` takes its place in a JSON file.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("save takes the result first, and then the path.")
     path = Path(path)
     if hasattr(result, "savefig"):
         check_target(path, FIGURES)
@@ -118,7 +120,7 @@ def _tabular(result: Any) -> Any:
     for method in ("to_dataset", "to_xarray", "to_pandas"):
         if hasattr(result, method):
             return getattr(result, method)()
-    raise InputError(f"Cannot save a {type(result).__name__}: it is no result, table or figure.")
+    raise InputError(f"Cannot save a {type(result).__name__}: only tables and figures are saved.")
 
 
 def _save_figure(figure: Figure, path: Path) -> None:

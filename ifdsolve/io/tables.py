@@ -28,6 +28,8 @@ class Table:
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"Expected the path of a table, not a {type(path).__name__}.")
         if decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', not {brief(decimal)}.")
         cells = read_cells(Path(path), encoding, sheet)

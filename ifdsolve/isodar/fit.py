@@ -130,7 +130,7 @@ def fit_isodar(
             notes=tuple(notes),
         )
 
-    return fit_each(data, chosen, fit_one)
+    return fit_each(data, chosen, fit_one, seed)
 
 
 def _roles(data: Censuses, competitors: Names, predators: Names) -> dict[int, str]:

@@ -131,7 +131,7 @@ def fit_matching(
             notes=tuple(notes),
         )
 
-    return fit_each(data, chosen, fit_one)
+    return fit_each(data, chosen, fit_one, seed)
 
 
 def _resource_headers(data: Censuses, named: Names) -> list[str]:

@@ -111,7 +111,7 @@ def chosen_species(data: Censuses, names: Names) -> list[int]:
 
 
 def fit_each(
-    data: Censuses, species: Sequence[int], fit_one: Callable[[int, list[str]], AnyFit]
+    data: Censuses, species: Sequence[int], fit_one: Callable[[int, list[str]], AnyFit], seed: int
 ) -> Fits[AnyFit]:
     """Call ``fit_one(species, notes)``, which may add to the notes, for each species.
 
@@ -133,4 +133,4 @@ def fit_each(
     if skipped:
         note = f"Species that could not be fitted: {listing(skipped, len(skipped))}."
         fits = [replace(fit, notes=(*fit.notes, note)) for fit in fits]
-    return Fits(tuple(fits), skipped)
+    return Fits(tuple(fits), skipped, data.table.source, seed)

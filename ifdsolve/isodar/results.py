@@ -13,6 +13,7 @@ from ifdsolve.errors import unknown
 from ifdsolve.isodar.estimators import METHODS
 from ifdsolve.isodar.line import Line
 from ifdsolve.isodar.table import folded
+from ifdsolve.provenance import provenance
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,6 +116,8 @@ class Fits(Sequence[AnyFit]):
 
     _fits: tuple[AnyFit, ...]
     skipped: Mapping[str, str]
+    _source: str
+    _seed: int
 
     def __len__(self) -> int:
         return len(self._fits)
@@ -141,13 +144,15 @@ class Fits(Sequence[AnyFit]):
         import pandas as pd
 
         names = ("species", "x", "y", "n", "method", "interval", "r_squared")
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {name: getattr(fit, name) for name in names}
             | {"term": term, "estimate": estimate, "low": low, "high": high}
             | {"warnings": " ".join(fit.warnings)}
             for fit in self
             for term, estimate, (low, high) in fit._estimates()
         )
+        table.attrs = provenance(self._source, seed=self._seed)
+        return table
 
     def __str__(self) -> str:
         return "\n\n".join([*map(str, self), *self.skipped.values()])

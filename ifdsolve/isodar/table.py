@@ -82,7 +82,7 @@ class Table:
         for level, name in enumerate(frame.index.names):
             dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
             name = "date" if name is None and dated else name
-            if name is not None and folded(name) not in headers:
+            if name not in (None, "row") and folded(name) not in headers:
                 self._columns.append((name, frame.index.get_level_values(level).to_series()))
 
     def __len__(self) -> int:

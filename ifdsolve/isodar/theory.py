@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ifdsolve.arrays import finite
 from ifdsolve.equilibrium import Equilibrium
 from ifdsolve.errors import InputError, SolveError, Status, number, unknown
-from ifdsolve.game import Game
+from ifdsolve.game import Game, require_game
 from ifdsolve.habitats import Habitats
 from ifdsolve.isodar.estimators import Floats
 from ifdsolve.solvers.single import solve
@@ -45,7 +45,7 @@ def theoretical_isodar(
     """
     import pandas as pd
 
-    species = _one_species(game, species)
+    species = _one_species(require_game(game), species)
     places = Habitats(game.habitats, {})
     pair = [places.position(x), places.position(y)]
     if pair[0] == pair[1]:

@@ -10,7 +10,7 @@ import numpy as np
 from ifdsolve.arrays import Array
 from ifdsolve.equilibrium import Equilibrium, require_solved
 from ifdsolve.errors import InputError
-from ifdsolve.game import Game
+from ifdsolve.game import Game, require_game
 from ifdsolve.plot.style import (
     GREY,
     MOST_LINES,
@@ -102,7 +102,9 @@ def share_plane(game: Game, equilibria: Sequence[Equilibrium] | None = None) -> 
 
 
 def has_share_plane(game: Game) -> bool:
-    return game.shape == (2, 2) and bool((game._totals > 0).all() and game._allowed.all())
+    return require_game(game).shape == (2, 2) and bool(
+        (game._totals > 0).all() and game._allowed.all()
+    )
 
 
 def draw_share_plane(

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ifdsolve.errors import InputError
 from ifdsolve.isodar import IsodarFit, MatchingFit
 from ifdsolve.isodar.results import Fit
-from ifdsolve.plot.style import GREY, colour, literal, panels
+from ifdsolve.plot.style import GREY, colour, literal, panels, require_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +26,7 @@ def isodar(fits: IsodarFit | Sequence[IsodarFit]) -> Figure:
 
     Where a fit has further terms, the points are adjusted to the mean of each.
     """
-    chosen = [fits] if isinstance(fits, Fit) else list(fits)
+    chosen = _listed(fits)
     figure, axes = _grid(len(chosen))
     for panel, fit in zip(axes, chosen, strict=True):
         # With the origin in view, so are the intercept and the line of equal densities.
@@ -40,7 +40,7 @@ def isodar(fits: IsodarFit | Sequence[IsodarFit]) -> Figure:
 
 def matching(fits: MatchingFit | Sequence[MatchingFit]) -> Figure:
     """Each species' log ratios, fitted line and 95% band, beside the line of exact matching."""
-    chosen = [fits] if isinstance(fits, Fit) else list(fits)
+    chosen = _listed(fits)
     figure, axes = _grid(len(chosen))
     for panel, fit in zip(axes, chosen, strict=True):
         draw_line(panel, fit, "matching")
@@ -78,6 +78,13 @@ def add_legend(figure: Figure, panel: Axes) -> Figure:
     handles, labels = panel.get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
     return figure
+
+
+def _listed(fits: Any) -> list[Any]:
+    chosen = list(fits) if isinstance(fits, Sequence) else [fits]
+    for fit in chosen:
+        require_result(fit, "slope_interval", "fit_isodar or fit_matching")
+    return chosen
 
 
 def _grid(count: int) -> tuple[Figure, list[Axes]]:

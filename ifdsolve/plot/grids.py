@@ -16,6 +16,7 @@ from ifdsolve.plot.style import (
     legend,
     literal,
     panels,
+    require_result,
     species_panels,
 )
 
@@ -131,6 +132,7 @@ def _lines(result: xr.Dataset) -> Figure:
 
 def _thinned(result: xr.Dataset, counts: tuple[int, ...], need: str) -> xr.Dataset:
     """The sweep in order, without keys of one value, and no finer than a figure can show."""
+    require_result(result, "data_vars", "sweep")
     result = result.squeeze([key for key in result.gap.dims if result.sizes[key] == 1])
     keys = result.gap.dims
     if len(keys) not in counts:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ifdsolve.arrays import Array
 from ifdsolve.errors import InputError
-from ifdsolve.plot.style import colour, legend, literal, panels
+from ifdsolve.plot.style import colour, legend, literal, panels, require_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 def time_series(run: Simulation) -> Figure:
     """Each species' total, and its share in the first habitat, through time."""
+    require_result(run, "outcome", "simulate")
     figure, axes = panels(2, size=(7.5, 2.3))
     draw_time_series(axes[0], axes[1], run)
     axes[0].set_title(run.outcome if run.status == "complete" else f"cut short: {run.status}")
@@ -37,7 +38,10 @@ def draw_time_series(top: Axes, bottom: Axes, run: Simulation, since: float = 0.
         }
         top.plot(run.time[shown], totals[shown, index], label=literal(name), **look)
         bottom.plot(run.time[shown], shares[shown, index], **look)
-    top.set(ylabel="total", ylim=(0, 1.05 * totals[shown].max()))
+    peaks = totals[shown].max(axis=0)
+    top.set(ylabel="total", ylim=(0, 1.05 * peaks.max()))
+    if peaks.max() > 30 * (least := peaks[peaks > 0].min()):
+        top.set(ylim=(max(totals[shown].min(), 1e-3 * least) / 2, 2 * peaks.max()), yscale="log")
     habitat = literal(run.game._habitats.name(0))
     bottom.set(xlabel="time", ylabel=f"share in {habitat}", ylim=(-0.03, 1.03))
 
@@ -45,6 +49,7 @@ def draw_time_series(top: Axes, bottom: Axes, run: Simulation, since: float = 0.
 def phase(run: Simulation) -> Figure:
     """The first two species' shares against each other, and their totals if those change. For
     one species, its abundance in the first two habitats."""
+    require_result(run, "outcome", "simulate")
     game = run.game
     totals, shares = _totals_and_shares(run)
     if len(game.species) > 1:

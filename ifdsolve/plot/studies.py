@@ -13,6 +13,7 @@ from ifdsolve.plot.style import (
     habitat_lines,
     legend,
     literal,
+    require_result,
     species_panels,
 )
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 def thresholds(found: Thresholds) -> Figure:
     """The distribution against the key. Thresholds are dotted, and jumps dashed."""
+    require_result(found, "path", "thresholds")
     game = found.game
     figure, axes = species_panels(game.species, size=(5.2, 3.5))
     # A row of NaN between stretches keeps lines from bridging a jump.
@@ -38,7 +40,10 @@ def thresholds(found: Thresholds) -> Figure:
             panel.axvline(value, color=GREY, linestyle="--" if jump else ":", linewidth=1)
         if 0 < len(marks) <= 6:
             top = panel.secondary_xaxis("top")
-            top.set_xticks(list(marks), [f"{value:.4g}" for value in marks], fontsize="small")
+            crowded = np.diff(list(marks)).min(initial=np.inf) < 0.14 * np.ptp(panel.get_xlim())
+            apart = np.diff([-np.inf, *marks]) > 0.03 * np.ptp(panel.get_xlim())
+            labels = [f"{value:.4g}" * int(room) for value, room in zip(marks, apart, strict=True)]
+            top.set_xticks(list(marks), labels, fontsize="small", rotation=90 * crowded)
         panel.set(xlabel=literal(found.key), ylabel="abundance")
     legend(figure, axes[0], game.shape[1])
     return figure
@@ -46,6 +51,7 @@ def thresholds(found: Thresholds) -> Figure:
 
 def intervals(result: xr.Dataset) -> Figure:
     """The median density and its interval in each habitat, from `ifdsolve.uncertainty`."""
+    require_result(result, "density_interval", "uncertainty")
     figure, axes = species_panels(result.species.values.tolist(), size=(4.6, 3.5))
     for species, panel in enumerate(axes):
         bounds = result.density_interval.values[:, species]
@@ -59,6 +65,9 @@ def intervals(result: xr.Dataset) -> Figure:
         names = [literal(name) for name in result.habitat.values[shown]]
         labels = [f"{name} (used {chance:.0%})" for name, chance in zip(names, used, strict=True)]
         panel.set_yticks(rows, labels)
+        # A common multiplier would overprint the label.
+        panel.xaxis.set_major_formatter("{x:.4g}")
+        panel.locator_params(axis="x", nbins=4)
         level = f"{100 * result.attrs['level']:g}%"
         panel.set(xlabel=f"density: median and {level} interval", ylim=(len(rows) - 0.5, -0.5))
     return figure
@@ -66,6 +75,7 @@ def intervals(result: xr.Dataset) -> Figure:
 
 def landscape(grid: xr.Dataset) -> Figure:
     """A map of each species' density, from `Landscape.to_grid`. Cells without data are grey."""
+    require_result(grid, "data_vars", "Landscape.to_grid")
     figure, axes = species_panels(grid.species.values.tolist(), size=(5.2, 4.0))
     down, across = (grid[dim] for dim in grid.density.dims[1:])
     degrees = "degree" in down.attrs.get("units", "") or str(down.name).lower().startswith("lat")

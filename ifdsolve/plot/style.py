@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ifdsolve.arrays import Array
+from ifdsolve.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +29,14 @@ def literal(name: object) -> str:
     text = str(name).replace("$", r"\$")
     # Legends hide labels that begin with an underscore.
     return " " + text if text.startswith("_") else text
+
+
+def require_result(result: object, mark: str, maker: str) -> None:
+    """Refuse what lacks the attribute ``mark``, which every result of ``maker`` has."""
+    if not hasattr(result, mark):
+        raise InputError(
+            f"This figure takes the result of {maker}, not this {type(result).__name__}."
+        )
 
 
 def panels(

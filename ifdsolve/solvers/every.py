@@ -12,7 +12,7 @@ from ifdsolve.certificate import TOLERANCE, read_tolerance
 from ifdsolve.equilibrium import Equilibria, Equilibrium
 from ifdsolve.errors import SolveError, Status, number
 from ifdsolve.fitness.affine import AffineForm
-from ifdsolve.game import Game
+from ifdsolve.game import Game, require_game
 from ifdsolve.scenarios import Scenarios
 from ifdsolve.solvers.enumeration import TooLargeError, extreme_points
 from ifdsolve.solvers.gears import STATUSES, Solutions, solve_batch, with_natural_scale
@@ -35,7 +35,7 @@ def solve_all(game: Game, tol: float = TOLERANCE, *, effort: float = 1.0) -> Equ
     equilibrium is certified.
     """
     tol, effort = read_tolerance(tol), number("effort", effort, low=0, high=1e3, above=True)
-    form = game._affine()
+    form = require_game(game)._affine()
     with np.errstate(all="ignore"):
         batch = with_natural_scale(Scenarios.of(game))
         listing = cache(lambda: _listing(batch, form, tol, int(SYSTEMS * effort)))
@@ -124,16 +124,21 @@ def _enumerate(batch: Scenarios, form: AffineForm, tol: float, systems: int) -> 
 
 def _distinct(batch: Scenarios, found: Array) -> Array:
     """One of each equilibrium. Of a continuum, which gives a new point every time, only one."""
-    kept = []
-    while found.shape[2]:
-        first = found[..., :1]
-        same = (abs(found - first) <= 1e-5 * (first + 1e-2 * batch.scale)).all(axis=(0, 1))
-        alike = ((found > 0) == (first > 0)).all(axis=(0, 1))
-        if (alike & ~same).any() and not equilibrium_at(_certified(batch, first, 1e-6), 0).isolated:
-            same |= alike
-        kept.append(first)
-        found = found.compress(~same, axis=-1)
-    return np.concatenate([found, *kept], axis=2)
+    # Dust must not make two supports of one.
+    used = found > 1e-7 * batch.scale
+    supports: dict[bytes, list[int]] = {}
+    for at in range(found.shape[2]):
+        supports.setdefault(used[..., at].tobytes(), []).append(at)
+    kept = [found[..., :0]]
+    for members in supports.values():
+        alike = found[..., members]
+        while alike.shape[2]:
+            kept.append(first := alike[..., :1])
+            same = (abs(alike - first) <= 1e-5 * (first + 1e-2 * batch.scale)).all(axis=(0, 1))
+            if same.all() or not equilibrium_at(_certified(batch, first, 1e-6), 0).isolated:
+                break
+            alike = alike.compress(~same, axis=-1)
+    return np.concatenate(kept, axis=2)
 
 
 def _ordered(equilibria: list[Equilibrium]) -> tuple[Equilibrium, ...]:

@@ -13,7 +13,7 @@ from ifdsolve.errors import Status
 from ifdsolve.scenarios import Scenarios
 from ifdsolve.solvers.diagnosis import diagnose, obstacles
 from ifdsolve.solvers.interior import interior_point
-from ifdsolve.solvers.newton import newton
+from ifdsolve.solvers.newton import excess_fitness, newton
 from ifdsolve.solvers.path import follow_path
 
 STATUSES = tuple(Status)
@@ -90,7 +90,10 @@ class Solutions:
 
 
 def solve_batch(batch: Scenarios, tol: float, start: Array | None = None) -> Solutions:
-    """Certified equilibria. A scenario's answer does not depend on the others in its batch."""
+    """Certified equilibria. A scenario's answer does not depend on the others in its batch.
+
+    Only a batch of one takes a ``start``.
+    """
     if not batch.local:
         entries = batch.shape[0] * batch.shape[1]
         require_memory(
@@ -160,12 +163,25 @@ def with_natural_scale(batch: Scenarios) -> Scenarios:
 
 
 def _from_start(solutions: Solutions, start: Array) -> None:
+    """Offer, to a batch of one, the nearest equilibrium that Newton's method finds from ``start``.
+
+    A habitat that is both little used and worse than average may be on its way to being empty.
+    """
+    if not solutions.pending[0]:
+        return
     start = solutions.batch.rescale(start * solutions.batch.open)
-    for which in solutions.chunks():
-        part = solutions.batch.take(which).scaled_to(pick(start, which))
-        solutions.offer(which, newton(part, pick(start, which)))
-    for which in solutions.chunks():
-        solutions.finish(which, pick(start, which))
+    one = solutions.batch.scaled_to(start)
+    behind = excess_fitness(one, start, one.fitness(start)) < 0
+    most = start.max(axis=1, keepdims=True)
+    cuts = {(cut := behind & (start < part * most)).tobytes(): cut for part in (0, 1e-3, 0.03, 0.3)}
+    trials = Solutions(one.repeat(len(cuts)), solutions.tol)
+    guesses = trials.batch.rescale(np.dstack([start * ~cut for cut in cuts.values()]))
+    every = np.arange(len(cuts))
+    if not (done := trials.offer(every, newton(trials.batch, guesses))).all():
+        trials.finish(every[~done], pick(guesses, ~done))
+    if trials.solved.any():
+        apart = one.count(abs(trials.density - start) / one.scale).sum(axis=(0, 1))
+        solutions.offer(every[:1], trials.density[..., [np.nanargmin(apart)]])
 
 
 def _last_resort(solutions: Solutions, scenario: int) -> None:

@@ -48,11 +48,15 @@ class Stability:
 
 
 def stability(equilibrium: Equilibrium) -> Stability:
-    """The test of Cressman, Křivan and Garay. Free totals are held at their present values."""
+    """The test of Cressman, Křivan and Garay.
+
+    A free total is unstable where adding animals raises their fitness, as at an Allee threshold.
+    Otherwise it is held at its present value.
+    """
     require_solved(equilibrium, "stability")
     density, fitness = equilibrium.density[..., None], equilibrium.fitness[..., None]
     result = judge(Scenarios.of(equilibrium.game), density, fitness)
-    if "free" in equilibrium.game.totals.values():
+    if "free" in equilibrium.game.totals.values() and result.verdict != "unstable":
         note = " Free totals were held fixed; verify lets them change."
         return replace(result, message=result.message + note)
     return result
@@ -62,6 +66,11 @@ def judge(batch: Scenarios, density: Array, fitness: Array) -> Stability:
     """`stability` for a batch of one."""
     with np.errstate(all="ignore"):
         batch = batch.scaled_to(density)
+        if (surplus := _self_feeding(batch, density, fitness)) is not None:
+            message = (
+                "A few more animals would raise their own fitness, so a free total would run away."
+            )
+            return Stability("unstable", message, witness=surplus)
         best = best_habitats(batch, density, fitness) & density.any(axis=1, keepdims=True)
         if best.sum(axis=1).max() <= 1:
             even = np.full(len(best), 1 / len(best))
@@ -93,6 +102,19 @@ def judge(batch: Scenarios, density: Array, fitness: Array) -> Stability:
         return Stability("borderline", message)
     message = "Neither weights nor a rewarding redistribution were found. Try verify."
     return Stability("undecided", message)
+
+
+def _self_feeding(batch: Scenarios, density: Array, fitness: Array) -> Array | None:
+    """Extra animals of one free species that would multiply, as would a tenth as many."""
+    for species in np.flatnonzero(batch.free):
+        extra = np.zeros(density.shape)
+        extra[species] = 1e-4 * density[species]
+        rise, tenth = (batch.value(density + part * extra) - fitness for part in (1, 0.1))
+        # A rise in proportion to the step is a slope, and neither rounding nor curvature.
+        feeding = (extra > 0) & (tenth > abs(fitness)) & (abs(rise - 10 * tenth) < 1e-2 * rise)
+        if feeding.any() and (batch.local or (feeding == (extra > 0)).all()):
+            return (extra * feeding * batch.area)[..., 0]
+    return None
 
 
 def _jacobian(batch: Scenarios, density: Array, best: Array) -> tuple[Array, bool]:

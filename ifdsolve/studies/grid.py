@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from ifdsolve.arrays import Array, finite, require_memory
-from ifdsolve.errors import InputError, brief
-from ifdsolve.game import Game
+from ifdsolve.errors import InputError, Status, brief
+from ifdsolve.game import Game, require_game
 from ifdsolve.keys import Key
 from ifdsolve.scenarios import Scenarios
-from ifdsolve.solvers.gears import STATUSES, solve_batch
+from ifdsolve.solvers.gears import STATUSES, Solutions, solve_batch
+from ifdsolve.solvers.single import solve
 from ifdsolve.stability.verdict import judge
 
 Block = tuple[slice, ...]
@@ -29,7 +30,7 @@ _BLOCK = 2**17
 
 
 def read_keys(game: Game, names: Sequence[str]) -> list[Key]:
-    keys = [game._key(name) for name in names]
+    keys = [require_game(game)._key(name) for name in names]
     for at, key in enumerate(keys):
         if key in keys[:at]:
             raise InputError(f"The keys {names[keys.index(key)]!r} and {names[at]!r} are the same.")
@@ -45,21 +46,50 @@ def check_shape(game: Game, name: str, key: Key, values: Array) -> None:
 
 
 def solve_points(
-    game: Game, varied: Mapping[Key, Array], size: int, tol: float, stability: bool = False
+    game: Game,
+    varied: Mapping[Key, Array],
+    tol: float,
+    *,
+    stability: bool = False,
+    stable: bool = False,
 ) -> dict[str, Array]:
     """The results for some scenarios, with the scenario on the first axis."""
+    size = len(next(iter(varied.values())))
     solutions = solve_batch(Scenarios.of(game, varied, size), tol)
+    verdicts = np.zeros(size, np.int8)
+    for at in np.flatnonzero(solutions.solved).tolist() if stability or stable else ():
+        verdicts[at] = VERDICTS.index(_verdict(solutions, at, stable))
     fields = solutions.density * solutions.batch.area, solutions.density, solutions.fitness
     results = {name: field.transpose(2, 0, 1) for name, field in zip(FIELDS, fields, strict=True)}
     results |= {"gap": solutions.gap, "status": solutions.codes}
-    if stability:
-        results["stability"] = np.zeros(size, np.int8)
-        for at in np.flatnonzero(solutions.solved):
-            one = slice(at, at + 1)
-            state = solutions.density[..., one], solutions.fitness[..., one]
-            verdict = judge(solutions.batch.take(one), *state).verdict
-            results["stability"][at] = VERDICTS.index(verdict)
-    return results
+    return results | {"stability": verdicts} if stability else results
+
+
+def _verdict(solutions: Solutions, at: int, insist: bool) -> str:
+    """One scenario's stability. With ``insist``, it is solved again unless it is stable."""
+    one = solutions.batch.take(place := slice(at, at + 1))
+    verdict = judge(one, solutions.density[..., place], solutions.fitness[..., place]).verdict
+    if verdict == "stable" or not insist:
+        return verdict
+    found = solve(one.as_game(), tol=solutions.tol, strict=False, stable=True)
+    solutions.density[..., at], solutions.fitness[..., at] = found.density, found.fitness
+    solutions.gap[at] = found.gap
+    solutions.close(at, found.status)
+    return "stable" if found.status == Status.SOLVED else ""
+
+
+def instability_warning(game: Game, columns: Mapping[str, Array], tol: float) -> str:
+    """What to tell the user if a spot check of these scenarios finds unstable equilibria."""
+    size, most = len(next(iter(columns.values()))), max(1, min(24, 20_000 // math.prod(game.shape)))
+    chosen = np.random.default_rng(0).choice(size, min(size, most), replace=False)
+    varied = {game._key(name): column[chosen] for name, column in columns.items()}
+    verdicts = solve_points(game, varied, tol, stability=True)["stability"]
+    if not (count := (verdicts == VERDICTS.index("unstable")).sum()):
+        return ""
+    return (
+        f"{count} of {len(chosen)} equilibria in a spot check are unstable. "
+        "Ask for stable ones with stable=True (--stable)."
+    )
 
 
 def block_size(game: Game, slow: bool = False) -> int:
@@ -73,11 +103,14 @@ class Grid:
     axes: dict[str, Array]
     tol: float
     stability: bool
+    stable: bool
 
     @classmethod
-    def of(cls, game: Game, values: Mapping[str, Any], tol: float, stability: bool) -> Grid:
+    def of(
+        cls, game: Game, values: Mapping[str, Any], tol: float, stability: bool, stable: bool
+    ) -> Grid:
         if not isinstance(values, Mapping) or not values:
-            raise InputError(f"A sweep needs a table of keys and values, not {brief(values)}.")
+            raise InputError(f"A sweep needs a dict of keys and their values, not {brief(values)}.")
         axes = {}
         for (name, given), key in zip(values.items(), read_keys(game, list(values)), strict=True):
             if name in (*FIELDS, *WORDS, "gap", "species", "habitat", "finished"):
@@ -86,7 +119,7 @@ class Grid:
                 require_memory(64 * len(given), f"The list of values for {name}", "Use fewer.")
             axes[name] = finite(f"A value of {name}", given)
             check_shape(game, name, key, axes[name])
-        grid = cls(game, axes, tol, stability)
+        grid = cls(game, axes, tol, stability, stable)
         grid._require_admissible()
         return grid
 
@@ -105,7 +138,7 @@ class Grid:
 
     @property
     def block_shape(self) -> tuple[int, ...]:
-        room, shape = block_size(self.game, self.stability), []
+        room, shape = block_size(self.game, self.stability or self.stable), []
         for length in reversed(self.shape):
             shape.append(math.ceil(length / math.ceil(length / room)))
             room = max(1, room // shape[-1])
@@ -149,5 +182,7 @@ class Grid:
             self.game._key(name): values[side].take(at, axis=0)
             for (name, values), side, at in zip(self.axes.items(), block, positions, strict=True)
         }
-        results = solve_points(self.game, varied, math.prod(shape), self.tol, self.stability)
+        results = solve_points(
+            self.game, varied, self.tol, stability=self.stability, stable=self.stable
+        )
         return {name: each.reshape(*shape, *each.shape[1:]) for name, each in results.items()}

@@ -78,7 +78,7 @@ def _fingerprint(grid: Grid) -> str:
         "habitats": game._habitats.given,
         "count": game.shape[1],
         "axes": [(name, checksum(values)) for name, values in grid.axes.items()],
-        "options": [grid.tol, grid.stability, grid.block_shape],
+        "options": [grid.tol, grid.stability, grid.stable, grid.block_shape],
     }
     if game._program is None:
         # A function's name says little, so it is known by its values across the grid.

@@ -28,6 +28,7 @@ def sweep(
     *,
     tol: float = TOLERANCE,
     stability: bool = False,
+    stable: bool = False,
     store: str | os.PathLike[str] | None = None,
 ) -> xr.Dataset:
     """An equilibrium for each combination of the keys' values. A value may be a whole row.
@@ -41,11 +42,13 @@ def sweep(
         A ``concurrent.futures`` executor or a Dask client. It does not change the result.
     stability
         Add the verdict of each point, as ``stability``.
+    stable
+        Accept only equilibria that are proved stable, as `solve` does. It is much slower.
     store
         A Zarr folder to which finished blocks are written. A run that was cut short goes on
         where it stopped, and the result is read from the store as it is needed.
     """
-    grid = Grid.of(game, values, read_tolerance(tol), stability)
+    grid = Grid.of(game, values, read_tolerance(tol), stability, stable)
     if store is not None:
         from ifdsolve.studies.store import sweep_to_store
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ifdsolve.arrays import Array
 from ifdsolve.errors import InputError, SolveError, number
-from ifdsolve.game import Game
+from ifdsolve.game import Game, require_game
 from ifdsolve.progress import progress
 from ifdsolve.provenance import provenance
 from ifdsolve.solvers.single import solve
@@ -67,7 +67,7 @@ def thresholds(game: Game, key: str, low: float, high: float) -> Thresholds:
     """
     low = number("low", low)
     high = number("high", high, low=low, above=True)
-    game.replace({key: low}).replace({key: high})
+    require_game(game).replace({key: low}).replace({key: high})
     with np.errstate(all="ignore"):
         first, last = _beyond(game, key, low, low - high), _beyond(game, key, high, high - low)
         if game._key(key).species is not None and first == 0:

@@ -11,11 +11,18 @@ import numpy as np
 from ifdsolve.arrays import Array, floats, require_memory
 from ifdsolve.certificate import TOLERANCE, read_tolerance
 from ifdsolve.errors import InputError, SolveError, Status, brief, number, whole_number
-from ifdsolve.game import Game
+from ifdsolve.game import Game, require_game
 from ifdsolve.keys import Key
 from ifdsolve.provenance import provenance
 from ifdsolve.studies.execution import Executor, completed
-from ifdsolve.studies.grid import WORDS, block_size, check_shape, read_keys, solve_points
+from ifdsolve.studies.grid import (
+    WORDS,
+    block_size,
+    check_shape,
+    instability_warning,
+    read_keys,
+    solve_points,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,6 +38,7 @@ def uncertainty(
     reference: str | int = 0,
     executor: Executor = None,
     tol: float = TOLERANCE,
+    stable: bool = False,
 ) -> xr.Dataset:
     """Solve the game for many draws of some keys, and summarise the results.
 
@@ -43,6 +51,9 @@ def uncertainty(
         How many to take from the distributions: by default 1,000, or as many as a column has.
     level, reference
         The mass of the central intervals, and the habitat by whose density ratios are divided.
+    stable
+        Accept only equilibria that are proved stable, as `solve` does. Without it, the attribute
+        ``warning`` says so if a spot check finds unstable ones.
 
     Returns
     -------
@@ -52,13 +63,13 @@ def uncertainty(
     import xarray as xr
 
     level = number("level", level, low=0, high=1, above=True)
-    base, seed = game._habitats.position(reference), whole_number("seed", seed)
+    base, seed = require_game(game)._habitats.position(reference), whole_number("seed", seed)
     columns = _draw(game, values, draws, seed)
-    count, size = len(next(iter(columns.values()))), block_size(game)
+    count, size = len(next(iter(columns.values()))), block_size(game, stable)
     blocks = [slice(first, first + size) for first in range(0, count, size)]
     tasks = [{game._key(name): each[block] for name, each in columns.items()} for block in blocks]
     density, codes = np.empty((count, *game.shape)), np.empty(count, np.int8)
-    work = partial(_solve, game, read_tolerance(tol))
+    work = partial(_solve, game, read_tolerance(tol), stable)
     for at, result in completed(work, tasks, executor, "Solving draws"):
         density[blocks[at]], codes[blocks[at]] = result
 
@@ -70,6 +81,9 @@ def uncertainty(
     bounds = [(1 - level) / 2, 0.5, (1 + level) / 2]
     with np.errstate(all="ignore"):
         ratios = solved / solved[..., base, None]
+    about = {"level": level, "reference": game._habitats.name(base)}
+    if not stable and (warning := instability_warning(game, columns, tol)):
+        about["warning"] = warning
     summary = ("bound", "species", "habitat")
     return xr.Dataset(
         {
@@ -89,12 +103,12 @@ def uncertainty(
             "species": [*game.species],
             "habitat": [*game.habitats],
         },
-        provenance(game, columns, seed) | {"level": level, "reference": game._habitats.name(base)},
+        provenance(game, columns, seed) | about,
     )
 
 
-def _solve(game: Game, tol: float, varied: dict[Key, Array]) -> tuple[Array, Array]:
-    results = solve_points(game, varied, len(next(iter(varied.values()))), tol)
+def _solve(game: Game, tol: float, stable: bool, varied: dict[Key, Array]) -> tuple[Array, Array]:
+    results = solve_points(game, varied, tol, stable=stable)
     return results["density"], results["status"]
 
 

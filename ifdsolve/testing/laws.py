@@ -85,16 +85,18 @@ LAWS: tuple[Law, ...] = (
 
 def check_solver(
     solver: Solver,
-    games: SearchStrategy[Game] | None = None,
+    games: SearchStrategy[Game] | Sequence[Game] | None = None,
     *,
     laws: Sequence[Law] = LAWS,
     examples: int = 50,
     tol: float = _TOLERANCE,
     seed: int = 0,
 ) -> None:
-    """Try ``laws`` on ``examples`` seeded games, by default of every kind. A failure is shrunk to
-    a small game, which is shown with the error."""
+    """Try ``laws`` on ``examples`` seeded games: from a strategy or a list, or by default of every
+    kind. A failure is shrunk to a small game, which is shown with the error."""
     hypothesis = import_extra("hypothesis", "testing")
+    if isinstance(games, Sequence):
+        games = hypothesis.strategies.sampled_from(games)
 
     @hypothesis.seed(whole_number("seed", seed))
     @hypothesis.settings(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ifdsolve.arrays import Array
 from ifdsolve.errors import InputError, brief, import_extra, number, unknown, whole_number
-from ifdsolve.game import Game
+from ifdsolve.game import Game, require_game
 from ifdsolve.models import hugie_dill
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ def distributions(game: Game) -> SearchStrategy[Array]:
 
     A species with a free total has up to 20 in each habitat.
     """
-    st = _strategies()
+    st, game = _strategies(), require_game(game)
 
     def placed(weights: list[int], total: float | str, allowed: Array) -> Array:
         row = np.zeros(len(allowed))
@@ -144,7 +144,7 @@ def variations(game: Game, ranges: Mapping[str, tuple[float, float]]) -> SearchS
 
     A key that stands for a row gets a value of its own in each habitat.
     """
-    st, changes = _strategies(), {}
+    st, game, changes = _strategies(), require_game(game), {}
     for name, ends in ranges.items():
         if not isinstance(ends, tuple | list) or len(ends) != 2:
             raise InputError(f"The range of {name} must be (low, high), not {brief(ends)}.")

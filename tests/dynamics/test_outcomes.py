@@ -113,3 +113,9 @@ def test_a_hopf_point_in_a_parameter_of_the_game():
 def test_among_many_habitats_a_crawl_is_no_rest(rate, outcome):
     game = ifd.Game({"n": "r - n"}, {"n": 1000}, {"r": np.linspace(1, 4, 1000)})
     assert ifd.simulate(game, rules.logit(rate), until=100).outcome == outcome
+
+
+@pytest.mark.parametrize(("pace", "outcome"), [(1, "rest"), (1e-5, "undecided")])
+def test_under_fixed_steps_slow_growth_is_no_rest(pace, outcome):
+    game = ifd.Game({"n": "s*(r - n)"}, {"n": 6}, {"r": [10, 8], "s": pace})
+    assert ifd.simulate(game, rules.best_response(), until=40, growth=True).outcome == outcome

@@ -66,6 +66,7 @@ def test_a_gap_in_a_habitat_table_is_not_zero(tmp_path):
         ("total = 6", "totl = 6", "did you mean 'total'"),
         ("[parameters]", "[paramters]", "did you mean 'parameters'"),
         ("total = 6", "total = ", "not valid TOML.*line 5"),
+        ("r = [10", "Areas = [1, 2, 3]\nr = [10", "did you mean 'area'"),
         ("b = 1", "b = nan", "parameter b is NaN"),
         ("b = 1", "b = 1\nr = 2", "r is in both"),
         ("format = 1", 'model = "hugie-dill"', "either .* or a model"),

@@ -187,3 +187,10 @@ def test_many_habitats():
     r = np.random.default_rng(0).lognormal(size=50_000)
     game = one("r - n", 10_000, r=r)
     judge.assert_equilibrium(game, ifd.solve(game).abundance)
+
+
+@pytest.mark.parametrize(
+    ("start", "nearest"), [([171, 128, 1], [171.2, 128.8, 0]), ([299.9, 0.05, 0.05], [300, 0, 0])]
+)
+def test_a_start_beside_an_equilibrium_with_empty_habitats_finds_it(terns, start, nearest):
+    assert_allclose(ifd.solve(terns, [start]).abundance, [nearest], atol=0.05)

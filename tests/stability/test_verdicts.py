@@ -99,3 +99,11 @@ def test_perturbations_never_contradict_a_verdict(game):
         change = 1e-4 * (target - found.abundance)
         if abs(change).max() > 1e-7:
             assert result.weights @ gains(found, change) < 0
+
+
+def test_an_allee_threshold_is_unstable_under_a_free_total(terns):
+    game = terns.replace({"total": "free"})
+    threshold, capacity = (ifd.solve(game, [[start, 0, 0]]) for start in (5, 280))
+    result = ifd.stability(threshold)
+    assert (result.verdict, ifd.stability(capacity).verdict) == ("unstable", "stable")
+    assert gains(threshold, result.witness) > 0

@@ -59,3 +59,12 @@ def test_verdicts_on_request():
 def test_bad_grids_are_refused(trout, grid, message):
     with pytest.raises(ifd.InputError, match=message):
         ifd.sweep(trout, grid)
+
+
+def test_stable_equilibria_on_request(competitors):
+    result = ifd.sweep(competitors, {"total[N1]": [10, 11]}, stable=True, stability=True)
+    assert (result.stability == "stable").all()
+    assert set(result.abundance.values.ravel()) == {0, 10, 11}
+    circling = ifd.sweep(ifd.load("hugie-dill"), {"interference": [0, 5]}, stable=True)
+    assert circling.status.values.tolist() == ["unstable", "solved"]
+    assert np.isnan(circling.abundance[0]).all()

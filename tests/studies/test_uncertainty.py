@@ -41,3 +41,12 @@ def test_the_seed_decides_the_draws(trout):
 def test_columns_of_unequal_length_are_refused(trout):
     with pytest.raises(ifd.InputError, match="same number of draws"):
         ifd.uncertainty(trout, {"b": [1, 2], "total": [1, 2, 3]})
+
+
+def test_unstable_draws_draw_a_warning_and_can_be_avoided(trout, competitors):
+    draws = {"total[N1]": [10, 11, 12]}
+    assert "3 of 3 equilibria" in ifd.uncertainty(competitors, draws).attrs["warning"]
+    assert "warning" not in ifd.uncertainty(trout, {"b": [1, 2]}).attrs
+    assert (
+        (ifd.uncertainty(competitors, draws, stable=True).density > 0).sum("habitat") == 1
+    ).all()

@@ -10,7 +10,7 @@ import numpy as np
 from ifdsolve.arrays import Array
 from ifdsolve.errors import InputError
 from ifdsolve.plot.grids import FAILED, in_three_dimensions, shade_floor
-from ifdsolve.plot.style import panels
+from ifdsolve.plot.style import panels, require_result
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,6 +24,7 @@ _HATCH = "#999999"
 
 def surface(result: xr.Dataset, *, contour: bool = False) -> Figure:
     """A panel for each species and strength of interference in ``hugie_dill.surface()``."""
+    require_result(result, "riskiness_ratio", "hugie_dill.surface")
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import BoundaryNorm
     from matplotlib.patches import Patch
