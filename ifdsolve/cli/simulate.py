@@ -11,7 +11,7 @@ import numpy as np
 import ifdsolve as ifd
 from ifdsolve.cli import movement, options
 from ifdsolve.cli.output import MOST_ROWS, deliver, ranges, say, table, write
-from ifdsolve.dynamics.simulation import Simulation
+from ifdsolve.dynamics.record import Simulation
 from ifdsolve.io.results import FIGURES
 
 

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ifdsolve.arrays import Array
 from ifdsolve.dynamics.base import Rules, rules_by_species
 from ifdsolve.dynamics.instant import InstantSystem
+from ifdsolve.dynamics.record import is_ideal_free
 from ifdsolve.dynamics.rules import best_response, instant_ifd
-from ifdsolve.dynamics.simulation import is_ideal_free
 from ifdsolve.dynamics.start import starting_abundance
 from ifdsolve.dynamics.stationary import LARGEST, eigenvalues, settle
 from ifdsolve.dynamics.system import System

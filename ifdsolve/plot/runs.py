@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ifdsolve.dynamics.simulation import Simulation
+    from ifdsolve.dynamics.record import Simulation
 
 
 def time_series(run: Simulation) -> Figure:

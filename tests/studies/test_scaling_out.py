@@ -49,7 +49,7 @@ def test_workers_change_neither_results_nor_random_streams(trout, tmp_path):
             ifd.sweep(ifd.Game({"n": lambda n: -n}, {"n": 1}, habitats=2), {"area": [1]}, processes)
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(trout):
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(trout, command):
     from distributed import Client, LocalCluster
 
     grid = GRID | {"b[pool]": np.linspace(1, 2, 5)}
@@ -70,6 +70,11 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(trout):
         killer.start()
         result = ifd.sweep(trout, grid, client)
         killer.join()
+        line = ["run", "kimbrell-holt", "--set", "steps=50", "--set", "replicates=3", "--json"]
+        assert command(*line, "--scheduler", cluster.scheduler_address)[:2] == (
+            0,
+            command(*line)[1],
+        )
     assert busy
     assert result.identical(ifd.sweep(trout, grid))
 

@@ -11,8 +11,9 @@ import numpy as np
 from ifdsolve.arrays import Array
 from ifdsolve.dynamics import rules
 from ifdsolve.dynamics.base import Rule
+from ifdsolve.dynamics.record import Simulation
 from ifdsolve.dynamics.rest import hopf_point, rest_point
-from ifdsolve.dynamics.simulation import Simulation, simulate
+from ifdsolve.dynamics.simulation import simulate
 from ifdsolve.equilibrium import Equilibrium
 from ifdsolve.models.abrams_cressman_krivan.model import FIGURES, START, Start, game, state
 from ifdsolve.models.results import Target

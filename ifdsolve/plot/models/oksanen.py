@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -165,7 +166,7 @@ def _standard(**settings: Any) -> _View:
 
 
 def _isocline_figure() -> Figure:
-    figure, axes = panels(2, 3, size=(3.9, 3.2))
+    figure, _ = panels(2, 3, size=(3.9, 3.2))
     views = {
         "No interference": _standard(),
         "i = 0.05, z = 0": _standard(i=0.05),
@@ -174,28 +175,29 @@ def _isocline_figure() -> Figure:
         "Type II, i = 0.05": _standard(response="II", i=0.05),
         "Type III": _standard(response="III"),
     }
-    for panel, (title, view) in zip(axes, views.items(), strict=True):
-        _isoclines(panel, view)
-        panel.set_title(title, fontsize="medium")
-    _legend(figure, view)
+    _fill(figure, views, _isoclines)
     figure.suptitle("Resource isoclines, and the equilibria on the consumer isocline (dashed)")
     return figure
 
 
 def _fitness_figure() -> Figure:
-    figure, axes = panels(2, 2, size=(4.8, 3.2))
+    figure, _ = panels(2, 2, size=(4.8, 3.2))
     views = {
         "No interference, total 6: sources": _standard(total=6),
         "No interference, total 11: sinks": _standard(total=11),
         "i = 0.05, z = 0, total 6": _standard(total=6, i=0.05),
         "i = 0.05, z = 1, total 20": _standard(total=20, i=0.05, z=1),
     }
-    for panel, (title, view) in zip(axes, views.items(), strict=True):
-        _fitness_curves(panel, view)
-        panel.set_title(title, fontsize="medium")
-    _legend(figure, view)
+    _fill(figure, views, _fitness_curves)
     figure.suptitle("Fitness against density, with the resource on its isocline")
     return figure
+
+
+def _fill(figure: Figure, views: dict[str, _View], draw: Callable[[Axes, _View], None]) -> None:
+    for panel, (title, view) in zip(figure.axes, views.items(), strict=True):
+        draw(panel, view)
+        panel.set_title(title, fontsize="medium")
+    _legend(figure, view)
 
 
 def _dynamics_figure() -> Figure:
