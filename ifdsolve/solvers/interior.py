@@ -23,9 +23,9 @@ Finish = Callable[[Array, Array], Array]
 _STEPS = 80
 #: The most that a density or a shortfall may fall in one step.
 _KEPT = 0.01
-#: When less than this part of each species moves in a step, and less than one habitat's
-#: worth, the support is worth a try.
-_QUIET = 1e-3
+#: The support is worth a try when less than one habitat's worth of each species moves in a step,
+#: a part that is kept within these bounds.
+_QUIET = 5e-5, 1e-3
 
 
 def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: bool) -> None:
@@ -41,7 +41,7 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
     wait = np.zeros(batch.size)
     expected = taken = trace = np.zeros(batch.shape)
     caution = np.broadcast_to(barrier / batch.scale**2, batch.shape)
-    quiet = min(_QUIET, 1 / batch.shape[1])
+    quiet = np.clip(1 / batch.shape[1], *_QUIET)
     steps = _STEPS + (min(batch.shape[1], 4 * _STEPS) if downhill else 0)
     for step in range(1, steps + 1):
         active = batch.open

@@ -13,6 +13,8 @@ _SETTLED = 1e-8
 #: A damped step leaves every density at least this part of what it was.
 _KEPT = 0.2
 _PATIENCE = 5
+#: Among more habitats than this, some lie too near their threshold for any guess to place them.
+_MANY = 1000
 
 
 def newton(batch: Scenarios, start: Array, *, flat: float = 0.0) -> Array:
@@ -20,7 +22,7 @@ def newton(batch: Scenarios, start: Array, *, flat: float = 0.0) -> Array:
 
     Steps are damped to keep the support. To finish from close by, give ``flat``: slopes below that
     part of a typical one are then tolerated, steps are whole, and a habitat whose density would
-    turn negative is emptied.
+    turn negative is emptied; among many, one that turns out better than those in use is filled.
     """
     finishing = flat > 0
     steps = 60 if start[..., 0].size < 1000 else 20
@@ -62,9 +64,14 @@ def newton_step(batch: Scenarios, density: Array, flat: float) -> Array:
     """The full Newton step on the support of ``density``."""
     support = density > 0
     fitness, jacobian = batch.linearise(density)
+    excess = excess_fitness(batch, density, fitness)
+    if flat and batch.shape[1] > _MANY:
+        lead = fitness - _level(batch, density, np.where(support, fitness, 0.0))
+        enters = ~support & batch.open & (lead > 1e-12 * abs(fitness)) & (lead < np.inf)
+        support, excess = support | enters, np.where(enters, lead, excess)
     diagonal = flat * ridge(batch, jacobian, fitness, support) if flat else None
     system = linear_system(batch, jacobian, diagonal, support)
-    return system.solve(excess_fitness(batch, density, fitness), batch.shortfall(density))[0]
+    return system.solve(excess, batch.shortfall(density))[0]
 
 
 def excess_fitness(batch: Scenarios, density: Array, fitness: Array) -> Array:
@@ -73,7 +80,10 @@ def excess_fitness(batch: Scenarios, density: Array, fitness: Array) -> Array:
     every = support.all()
     if not every:
         fitness = np.where(support, fitness, 0.0)
-    crowd = density.sum(axis=1, keepdims=True)
-    level = (fitness * density).sum(axis=1, keepdims=True) / (crowd + (crowd == 0))
-    excess = fitness - level * ~batch.free
+    excess = fitness - _level(batch, density, fitness)
     return excess if every else excess * support
+
+
+def _level(batch: Scenarios, density: Array, fitness: Array) -> Array:
+    crowd = density.sum(axis=1, keepdims=True)
+    return (fitness * density).sum(axis=1, keepdims=True) / (crowd + (crowd == 0)) * ~batch.free
