@@ -88,9 +88,9 @@ def _require_sound(system: System) -> None:
 def _run_until_clear(run: Run) -> Simulation:
     plain = run.system.as_plain()
     state = plain.initial()
-    pace = abs(plain.velocity(state) / np.maximum(state, 1 / plain.size)).max()
+    pace = float(abs(plain.velocity(state) / np.maximum(state, 1 / plain.size)).max())
     if plain.size <= LARGEST:
-        pace = max(pace, abs(linearised(plain, state)[0]).max(initial=0))
+        pace = max(pace, float(abs(linearised(plain, state)[0]).max(initial=0)))
     first = until = run.shortest or (20 / pace if 0 < pace < np.inf else 1.0)
     for _ in range(60):
         run.advance(until)
