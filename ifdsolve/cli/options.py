@@ -97,16 +97,12 @@ def source(command: Callable[..., None]) -> Any:
     return bundled
 
 
-def assignment(text: str, form: str = "KEY=VALUE") -> tuple[str, str]:
-    key, equals, value = text.rpartition("=")
-    if not (equals and key.strip() and value.strip()):
-        raise InputError(f"Expected {form}, not {brief(text)}.")
-    return key.strip(), value.strip()
-
-
 def assignments(texts: Sequence[str], read: Callable[[str], Any]) -> dict[str, Any]:
     found = {}
-    for key, text in (assignment(each) for each in texts):
+    for each in texts:
+        key, _, text = (part.strip() for part in each.rpartition("="))
+        if not (key and text):
+            raise InputError(f"Expected KEY=VALUE, not {brief(each)}.")
         if key in found:
             raise InputError(f"{key} is given twice.")
         found[key] = read(text)

@@ -11,6 +11,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from ifdsolve.arrays import Array
+from ifdsolve.game import Game
 from ifdsolve.io.results import save, to_json
 
 #: Past this many rows, a summary is printed instead.
@@ -62,6 +63,18 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         say("  ".join(text.ljust(n) if left else text.rjust(n) for text, n, left in parts).rstrip())
 
 
+def by_habitat(game: Game, columns: Iterable[tuple[str, Array]]) -> None:
+    """A row for each species in each habitat that it may enter, from headed arrays."""
+    headers, arrays = zip(*columns, strict=True)
+    table(
+        ["species", "habitat", *headers],
+        (
+            [game.species[s], game.habitats[h], *(array[s, h] for array in arrays)]
+            for s, h in np.argwhere(game.allowed)
+        ),
+    )
+
+
 def ranges(label: str, species: Sequence[str], values: Array) -> None:
     """Summarise one row of ``values`` a species."""
     table(
@@ -84,5 +97,9 @@ def write(
     """Save a result or a figure, if one was asked for."""
     if path is not None:
         wanted = document is not None and path.suffix.lower() == ".json"
-        save(result(), path, document=document() if document and wanted else None)
-        note(f"Wrote {path}")
+        store(result(), path, document() if document and wanted else None)
+
+
+def store(result: Any, path: Path, document: Any = None) -> None:
+    save(result, path, document=document)
+    note(f"Wrote {path}")

@@ -11,7 +11,7 @@ import click
 
 import ifdsolve as ifd
 from ifdsolve.cli import options
-from ifdsolve.cli.output import deliver, note, say, write
+from ifdsolve.cli.output import deliver, note, say, store
 from ifdsolve.models.results import Target
 from ifdsolve.plot.models import figures_of
 from ifdsolve.studies.execution import open_executor
@@ -46,9 +46,10 @@ def reproduce(
     deliver(
         as_json, lambda: {"targets": [asdict(each) for each in targets]}, lambda: _show(targets)
     )
-    for each in chosen if out else ():
-        for name, figure in figures_of(each).figures().items():
-            write(out and out / f"{name}.png", lambda drawn=figure: drawn)  # type: ignore[misc]
+    if out is not None:
+        for each in chosen:
+            for name, figure in figures_of(each).figures().items():
+                store(figure, out / f"{name}.png")
     if surprises := [each for each in targets if not each.agrees and not each.reason]:
         note(f"{len(surprises)} target(s) disagree for no known reason.")
         sys.exit(1)

@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 import ifdsolve as ifd
 from ifdsolve.cli import movement, options
-from ifdsolve.cli.output import MOST_ROWS, deliver, ranges, say, table, write
+from ifdsolve.cli.output import MOST_ROWS, by_habitat, deliver, ranges, say, write
 from ifdsolve.dynamics.record import Simulation
 from ifdsolve.io.results import FIGURES
 
@@ -80,10 +79,4 @@ def _show(run: Simulation) -> None:
     if game.shape[1] > MOST_ROWS:
         ranges("last abundance", game.species, run.abundance[-1])
         return
-    table(
-        ["species", "habitat", *columns],
-        (
-            [game.species[s], game.habitats[h], *(column[s, h] for column in columns.values())]
-            for s, h in np.argwhere(game.allowed)
-        ),
-    )
+    by_habitat(game, columns.items())

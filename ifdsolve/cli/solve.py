@@ -12,7 +12,7 @@ import numpy as np
 
 import ifdsolve as ifd
 from ifdsolve.cli import movement, options
-from ifdsolve.cli.output import MOST_ROWS, deliver, note, ranges, say, table, write
+from ifdsolve.cli.output import MOST_ROWS, by_habitat, deliver, note, ranges, say, table, write
 from ifdsolve.io.cases import Case
 from ifdsolve.io.results import RASTERS, TABLES
 
@@ -146,13 +146,7 @@ def _show_densities(equilibrium: ifd.Equilibrium) -> None:
     if game.shape[1] > 2:
         with np.errstate(all="ignore"):
             columns[f"ratio to {game.habitats[0]}"] = density / density[:, :1]
-    table(
-        ["species", "habitat", *columns],
-        (
-            [game.species[s], game.habitats[h], *(column[s, h] for column in columns.values())]
-            for s, h in np.argwhere(game.allowed)
-        ),
-    )
+    by_habitat(game, columns.items())
     if game.shape[1] == 2:
         say()
         heading = f"density ratio, {game.habitats[0]} over {game.habitats[1]}"

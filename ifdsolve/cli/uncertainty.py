@@ -12,7 +12,7 @@ import numpy as np
 
 import ifdsolve as ifd
 from ifdsolve.cli import options
-from ifdsolve.cli.output import MOST_ROWS, deliver, note, ranges, say, table, write
+from ifdsolve.cli.output import MOST_ROWS, by_habitat, deliver, note, ranges, say, write
 from ifdsolve.errors import brief, number, unknown
 from ifdsolve.io.results import as_document
 from ifdsolve.io.tables import Table
@@ -113,12 +113,8 @@ def _show(game: ifd.Game, result: Any) -> None:
     if game.shape[1] > MOST_ROWS:
         ranges("median density", game.species, density[1])
         return
-    columns = np.vstack([density[[1, 0, 2]], ratio[[1, 0, 2]], [result.chance_used.values]])
-    relative = f"ratio to {result.attrs['reference']}"
-    table(
-        ["species", "habitat", "density", "low", "high", relative, "low", "high", "chance used"],
-        (
-            [game.species[s], game.habitats[h], *columns[:, s, h]]
-            for s, h in np.argwhere(game.allowed)
-        ),
-    )
+    columns = []
+    for name, bounds in (("density", density), (f"ratio to {result.attrs['reference']}", ratio)):
+        low, median, high = bounds
+        columns += [(name, median), ("low", low), ("high", high)]
+    by_habitat(game, [*columns, ("chance used", result.chance_used.values)])
