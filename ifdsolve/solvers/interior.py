@@ -46,7 +46,8 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
     for step in range(1, steps + 1):
         active = batch.open
         fitness, jacobian = batch.linearise(density)
-        divisor = density if active.all() else density + ~active
+        every = active.all()
+        divisor = density if every else density + ~active
         stiffness, push = slack / divisor, barrier / divisor
         diagonal = stiffness
         if downhill:
@@ -59,7 +60,7 @@ def interior_point(batch: Scenarios, start: Array, finish: Finish, *, downhill: 
             diagonal = diagonal + trace
         excess = fitness - level
         excess += push
-        if divisor is not density:
+        if not every:
             excess = np.where(active, excess, 0.0)
         system = linear_system(batch, jacobian, diagonal, active)
         change, rise = system.solve(excess, batch.shortfall(density))

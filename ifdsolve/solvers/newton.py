@@ -64,26 +64,25 @@ def newton_step(batch: Scenarios, density: Array, flat: float) -> Array:
     """The full Newton step on the support of ``density``."""
     support = density > 0
     fitness, jacobian = batch.linearise(density)
-    excess = excess_fitness(batch, density, fitness)
+    lead = _lead(batch, density, fitness)
     if flat and batch.shape[1] > _MANY:
-        lead = fitness - _level(batch, density, np.where(support, fitness, 0.0))
-        enters = ~support & batch.open & (lead > 1e-12 * abs(fitness)) & (lead < np.inf)
-        support, excess = support | enters, np.where(enters, lead, excess)
+        support |= batch.open & (lead > 1e-12 * abs(fitness)) & (lead < np.inf)
     diagonal = flat * ridge(batch, jacobian, fitness, support) if flat else None
     system = linear_system(batch, jacobian, diagonal, support)
-    return system.solve(excess, batch.shortfall(density))[0]
+    return system.solve(_within(support, lead), batch.shortfall(density))[0]
 
 
 def excess_fitness(batch: Scenarios, density: Array, fitness: Array) -> Array:
+    """`_lead` in occupied habitats, and 0 in empty ones."""
+    return _within(density > 0, _lead(batch, density, fitness))
+
+
+def _lead(batch: Scenarios, density: Array, fitness: Array) -> Array:
     """Fitness above the species' level, so that a large common constant costs no precision."""
-    support = density > 0
-    every = support.all()
-    if not every:
-        fitness = np.where(support, fitness, 0.0)
-    excess = fitness - _level(batch, density, fitness)
-    return excess if every else excess * support
-
-
-def _level(batch: Scenarios, density: Array, fitness: Array) -> Array:
     crowd = density.sum(axis=1, keepdims=True)
-    return (fitness * density).sum(axis=1, keepdims=True) / (crowd + (crowd == 0)) * ~batch.free
+    level = (_within(density > 0, fitness) * density).sum(axis=1, keepdims=True)
+    return fitness - level / (crowd + (crowd == 0)) * ~batch.free
+
+
+def _within(support: Array, values: Array) -> Array:
+    return values if support.all() else np.where(support, values, 0.0)
